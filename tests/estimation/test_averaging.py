@@ -1,5 +1,6 @@
 """The average over uncertain biology, and the search for the right modes of length."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -7,9 +8,14 @@ import pytest
 from scipy import stats
 from scipy.special import softmax
 
+from ckmr_ibm.estimation.analysis import read_scenario
 from ckmr_ibm.estimation.fit import fit
+from ckmr_ibm.estimation.inference.averaging import average_over_biology
+from ckmr_ibm.estimation.inference.optimiser import maximise
 from ckmr_ibm.estimation.inference.parameters import Parameter, Parameters
-from ckmr_ibm.estimation.inference.starting_values import _other_age_labels
+from ckmr_ibm.estimation.inference.starting_values import _other_age_labels, starting_vector
+from ckmr_ibm.estimation.model.likelihood import Likelihood
+from ckmr_ibm.estimation.model.observations import set_up
 from ckmr_ibm.scenario.estimation import Prior
 from ckmr_ibm.scenario.loading import load_scenario
 from tests.estimation.support import ADULTS_ONLY, SHORT_LIFE, UNCERTAIN, row, simulated, small
@@ -48,6 +54,55 @@ def test_the_average_is_that_of_many_fits_with_the_value_fixed(key, sd, changes,
     estimate, cv = log_adults(fit(load_scenario(scenario, prior), data))
     assert estimate == pytest.approx(mean, abs=0.1 * spread)
     assert 0.9 < cv / spread < widest
+
+
+def fits_on_a_grid(likelihood, optimum, places):
+    """The slow twin: a full fit at each node of a grid over two values, and its weight."""
+    shrunk = optimum.shrinkage
+    covariance = np.linalg.inv(optimum.point.information + np.diag(shrunk.precision))
+    axes = np.linalg.cholesky(covariance[np.ix_(places, places)])
+    nodes, weights = np.polynomial.hermite_e.hermegauss(7)
+    vectors, logs = [], []
+    for pair in map(list, product(range(7), repeat=2)):
+        centre, precision = shrunk.centre.copy(), shrunk.precision.copy()
+        centre[places], precision[places] = optimum.vector[places] + axes @ nodes[pair], 1e6
+        held = replace(shrunk, centre=centre, precision=precision)
+        vectors.append(vector := maximise(likelihood, optimum.vector, held=held).vector)
+        loss = likelihood.loss(vector) + shrunk.loss(vector)
+        logs.append((np.log(weights[pair]) + nodes[pair] ** 2 / 2).sum() - loss)
+    return np.array(vectors), softmax(logs)
+
+
+@pytest.mark.parametrize(
+    "priors",
+    [
+        {"species.male_maturity.a50": (3.0, 1.0), "species.male_mortality_ratio": (1.0, 0.3)},
+        {"species.male_maturity.a50": (3.0, 1.0), "fishery.selectivity.width": (3.0, 1.5)},
+    ],
+)
+@np.errstate(all="ignore")
+def test_two_values_that_act_together_are_averaged_as_on_a_grid(priors):
+    """With few pairs, the likeliest values are far from the average. Most of that must go."""
+    changes = {
+        "sampling.per_year": 120,
+        "estimation.fixed": {"recruitment_sd": 0.0},
+        "estimation.priors": {key: {"mean": mean, "sd": sd} for key, (mean, sd) in priors.items()},
+    }
+    scenario, errors = small("mako", SHORT_LIFE, changes), []
+    for seed in range(3):
+        data = simulated(scenario, seed)[0]
+        problem = set_up(read_scenario(scenario, data), data, [])
+        model, likelihood = problem.model, Likelihood(problem.model, problem.observed)
+        optimum = maximise(likelihood, starting_vector(likelihood))
+        places = [model.parameters.names.index(key) for key in priors]
+        grid, weights = fits_on_a_grid(likelihood, optimum, places)
+        vectors = np.vstack(
+            [optimum.vector, average_over_biology(likelihood, optimum).vector, grid]
+        )
+        logs = np.log(model.dynamics.quantities(model.values(vectors))["adults"])
+        errors.append(np.abs(logs[:2] - weights @ logs[2:]).mean(axis=1))
+    of_the_mode, of_the_average = np.mean(errors, axis=0)
+    assert of_the_average < of_the_mode / 2
 
 
 def test_averaged_quantities_still_add_up():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,7 @@ def only_staged(samples: pd.DataFrame) -> np.ndarray:
 
 
 def _stage_words(samples: pd.DataFrame) -> list[str]:
-    return [stage_word(word) for word in labels(samples, "stage")]
+    return list(map(cache(stage_word), labels(samples, "stage")))
 
 
 def _with_implied_ages(samples: pd.DataFrame) -> pd.DataFrame:

@@ -6,14 +6,15 @@ its curvature see neither. The method is in docs/methods/biology.md.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import softmax
 
 from ckmr_ibm.estimation.biology.beliefs import affects_ages
 from ckmr_ibm.estimation.inference.derivatives import linearise
-from ckmr_ibm.estimation.inference.optimiser import Optimum, bounded_step, maximise
+from ckmr_ibm.estimation.inference.optimiser import Optimum
+from ckmr_ibm.estimation.inference.surface import HELD, Surface
 from ckmr_ibm.estimation.model.expected_counts import Model
 from ckmr_ibm.estimation.model.likelihood import Likelihood
 from ckmr_ibm.scenario.curves import Floats
@@ -21,13 +22,13 @@ from ckmr_ibm.scenario.curves import Floats
 _NODES = np.sqrt(3.0) * np.array([-1.0, 0.0, 1.0])
 _WEIGHTS = np.array([1.0, 4.0, 1.0]) / 6
 """Gauss-Hermite quadrature, for a standard normal."""
-_REFITS = 2
 _SUSPECT = 5.0
 """A rise in the loss. If the likelihood were normal, it would be 1.5."""
 _NOTABLE = 0.04
 """A change in log adults, for one standard error of a value."""
 _ADULTS = ("adults", "adult_females", "adult_males")
-_HELD = 1e9
+_DIRECTIONS = 3
+"""The level, the trend and the sex ratio, more or less."""
 _CLOSE = 0.01
 """How near to the average the adults of each year must come."""
 
@@ -43,14 +44,14 @@ class Average:
 def average_over_biology(likelihood: Likelihood, optimum: Optimum) -> Average:
     """One value at a time: move it each way, fit the rest again, and weigh the three fits."""
     parameters, mode = likelihood.parameters, optimum.vector
-    names = [name for name in parameters.scored if not affects_ages(name)]
-    values = np.array([parameters.names.index(name) for name in names], dtype=int)
+    values = np.flatnonzero([p.scored and _is_averaged(p.name) for p in parameters.free])
     if not (len(values) and optimum.converged):
         return Average(mode, np.zeros((len(mode),) * 2))
 
-    surface = _Surface(likelihood, optimum)
+    surface = Surface(likelihood, optimum)
     on_bound = (mode <= parameters.lower + 1e-8) | (mode >= parameters.upper - 1e-8)
-    covariance = np.linalg.inv(surface.information + np.diag(_HELD * on_bound))
+    information = surface.information + np.diag(HELD * on_bound)
+    covariance = np.linalg.inv(information)
     # Each axis leaves the earlier values alone, so that the axes are independent.
     axes = np.linalg.solve(
         np.linalg.cholesky(covariance[np.ix_(values, values)]), covariance[values]
@@ -81,11 +82,30 @@ def average_over_biology(likelihood: Likelihood, optimum: Optimum) -> Average:
     means = (weights * changes).sum(axis=0)
     spread = (np.sqrt(weights) * (changes - means)).reshape(-1, len(at_mode))
 
+    # A moved value pulls on the other parameters, towards where it is itself less sure.
+    # The three fits have already weighed its pull on itself.
+    linked, own = slopes @ covariance, np.vstack([axes, axes])
+    directions = _main_directions(slopes, linked)
+    across = directions[:, None] - (directions @ information @ own.T)[..., None] * own
+    pulls = -surface.slopes(ends, across) @ weights[[0, 2]].ravel()
+    shift = means.sum(axis=0) + slopes @ (pulls @ directions)
+
     # One set of parameters gives all that is reported, so that the quantities add up.
-    linked = slopes @ covariance
     gain = np.linalg.solve(linked @ slopes.T + _CLOSE**2 * np.eye(len(slopes)), linked)
-    vector = np.clip(mode + means.sum(axis=0) @ gain, parameters.lower, parameters.upper)
+    vector = np.clip(mode + shift @ gain, parameters.lower, parameters.upper)
     return Average(vector, gain.T @ (spread.T @ spread - linear.T @ linear) @ gain)
+
+
+def _is_averaged(name: str) -> bool:
+    """Not growth and the errors of ageing, which the data hold closely."""
+    return "selectivity." in name or not affects_ages(name)
+
+
+def _main_directions(slopes: Floats, linked: Floats) -> Floats:
+    """Those in which the adults are least sure, each one standard error long."""
+    variances, patterns = np.linalg.eigh(linked @ slopes.T)
+    chosen = np.flatnonzero(variances > _CLOSE**2)[-_DIRECTIONS:]
+    return patterns[:, chosen].T @ linked / np.sqrt(variances[chosen])[:, None]
 
 
 def _log_adults(model: Model, vectors: np.ndarray) -> np.ndarray:
@@ -94,54 +114,3 @@ def _log_adults(model: Model, vectors: np.ndarray) -> np.ndarray:
     informed[0] = True
     found = model.dynamics.quantities(model.values(vectors))
     return np.log(np.hstack([found[name][:, informed] for name in _ADULTS if name in found]))
-
-
-class _Surface:
-    """The loss about the mode: exact in the counts, and quadratic in priors and measurements."""
-
-    def __init__(self, likelihood: Likelihood, optimum: Optimum) -> None:
-        self._likelihood, self._mode, self._shrinkage = (
-            likelihood,
-            optimum.vector,
-            optimum.shrinkage,
-        )
-        self._point = point = optimum.point
-        self.information = point.information + np.diag(optimum.shrinkage.precision)
-        self._curvature = self.information - point.scores.T * point.variance @ point.scores
-        self._expected = likelihood.expected(self._mode)
-        # At the mode, the rest balances the counts.
-        self._slope = (likelihood.observed - self._expected) @ point.scores
-
-    def refit(self, vectors: Floats, held: np.ndarray) -> tuple[Floats, Floats]:
-        """Each vector's best with its `held` places kept, and how far the loss has risen there."""
-        likelihood, parameters = self._likelihood, self._likelihood.parameters
-        vectors = np.clip(vectors, parameters.lower, parameters.upper)
-        best, least = vectors.copy(), np.full(len(vectors), np.inf)
-        for refit in range(_REFITS + 1):
-            expected, away = likelihood.expected_batch(vectors), vectors - self._mode
-            pull = away @ self._curvature
-            rise = [likelihood.count_loss(counts) for counts in expected]
-            rise = rise + away @ self._slope + (away * pull).sum(axis=1) / 2
-            better = rise < least
-            best[better], least[better] = vectors[better], rise[better]
-            if refit == _REFITS:
-                break
-            # Most parameters multiply the counts, so on the log scale the mode's slopes still hold.
-            ratios = likelihood.totals(expected) / likelihood.totals(self._expected)
-            gradients = -(self._expected * np.log(ratios)) @ self._point.scores - pull
-            for row in np.flatnonzero(np.isfinite(gradients).all(axis=1)):
-                information = self.information + np.diag(_HELD * held[row])
-                vectors[row] += bounded_step(parameters, vectors[row], gradients[row], information)
-        return best, least - likelihood.count_loss(self._expected)
-
-    def refit_in_full(self, vector: Floats, held: np.ndarray) -> tuple[Floats, float]:
-        """As `refit`, by the optimiser itself, from the mode."""
-        likelihood, shrunk, mode = self._likelihood, self._shrinkage, self._mode
-        holding = replace(
-            shrunk,
-            centre=np.where(held, vector, shrunk.centre),
-            precision=np.where(held, _HELD**0.5, shrunk.precision),
-        )
-        found = maximise(likelihood, mode, held=holding).vector
-        rise = likelihood.loss(found) + holding.loss(found)
-        return found, rise - likelihood.loss(mode) - shrunk.loss(mode)

@@ -315,8 +315,11 @@ def test_no_pairs_give_a_lower_bound_under_uncertain_biology(model):
 def test_the_design_meets_the_analysts_wrong_ages_and_cycle():
     misread = {"sampling.ageing": "misread", "sampling.age_bias": -0.3}
     assert warned(design(short(misread, believing(sampling__age_bias=0.0))), "expect a bias")
-    wrong_cycle = design(short(UNCERTAIN, believing(reproduction__interval=3)), sample_sizes=[300])
-    assert abs(row(wrong_cycle.tables["precision"], "adults", 2025)["bias"]) < 0.1
+    right, wrong = (
+        row(design(short(UNCERTAIN, belief)).tables["precision"], "adults", 2025)["bias"]
+        for belief in ({}, believing(reproduction__interval=3))
+    )
+    assert wrong == pytest.approx(right, abs=0.005)
 
 
 def test_the_lengths_of_young_samples_tell_of_growth():

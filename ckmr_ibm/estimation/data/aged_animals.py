@@ -23,31 +23,31 @@ _BLUNDER = 1e-6
 class AgedAnimals:
     """Lengths are normal about the growth curve, and readings multinomial, given the true age."""
 
-    lengths: pd.DataFrame
+    lengths: np.recarray
     """`sex, age, count, mean, variance`."""
-    classes: pd.DataFrame
+    classes: np.recarray
     """`age, age_sd` of each row of `readings`."""
     readings: Floats
     """`[class, age that was read]`: counts."""
 
     def predictions(self, biology: Biology) -> np.ndarray:
         """`[set, value]`: the mean lengths, their sds, and the chances of the readings."""
-        sex, age = (self.lengths[name].to_numpy(dtype=int) for name in ("sex", "age"))
+        sex, age = (self.lengths[name].astype(int) for name in ("sex", "age"))
         rows = np.arange(len(sex))
         parts = [biology.of_sex(c, sex)[:, rows, age] for c in (biology.length, biology.length_sd)]
-        stated, where = np.unique(self.classes["age_sd"].to_numpy(dtype=float), return_inverse=True)
+        stated, where = np.unique(self.classes["age_sd"], return_inverse=True)
         if len(stated):
             read, spread = (grid.ravel() for grid in np.meshgrid(biology.ages, stated))
             chances = reading_chances(biology, read, spread)
             chances = chances.reshape(len(chances), len(stated), len(biology.ages), -1)
-            chosen = chances.swapaxes(2, 3)[:, where, self.classes["age"].to_numpy(dtype=int)]
+            chosen = chances.swapaxes(2, 3)[:, where, self.classes["age"].astype(int)]
             parts.append(chosen.reshape(len(chosen), -1) + _BLUNDER)
         sets = max(map(len, parts))
         return np.hstack([np.broadcast_to(part, (sets, part.shape[1])) for part in parts])
 
     def assess(self, predictions: Floats) -> tuple[float, Floats, Floats]:
         """Minus the log-likelihood, and the score and Fisher information of each prediction."""
-        count, observed, variance = self.lengths[["count", "mean", "variance"]].to_numpy(float).T
+        count, observed, variance = (self.lengths[name] for name in ("count", "mean", "variance"))
         mean, sd, chances = np.split(predictions, [len(count), 2 * len(count)])
         squares = (variance + (observed - mean) ** 2) / sd**2
         found = self.readings.ravel()
@@ -81,4 +81,5 @@ def aged_animals(table: pd.DataFrame, max_age: int) -> AgedAnimals:
     row = classes.groupby(list(classes), dropna=False).ngroup().to_numpy()
     readings = np.zeros((row.max(initial=-1) + 1, max_age + 1))
     np.add.at(readings, (row, read[both].astype(int)), count[both])
-    return AgedAnimals(lengths, classes.iloc[np.unique(row, return_index=True)[1]], readings)
+    classes = classes.iloc[np.unique(row, return_index=True)[1]]
+    return AgedAnimals(lengths.to_records(index=False), classes.to_records(index=False), readings)

@@ -22,8 +22,8 @@ from ckmr_ibm.scenario.curves import Floats
 _NODES = np.sqrt(3.0) * np.array([-1.0, 0.0, 1.0])
 _WEIGHTS = np.array([1.0, 4.0, 1.0]) / 6
 """Gauss-Hermite quadrature, for a standard normal."""
-_SUSPECT = 5.0
-"""A rise in the loss. If the likelihood were normal, it would be 1.5."""
+_NORMAL_RISE = 1.5
+"""Of the loss at an outer node, if the likelihood is normal."""
 _NOTABLE = 0.04
 """A change in log adults, for one standard error of a value."""
 _ADULTS = ("adults", "adult_females", "adult_males")
@@ -69,8 +69,9 @@ def average_over_biology(likelihood: Likelihood, optimum: Optimum) -> Average:
     at_mode, slopes = linearise(log_adults, mode)
     linear = axes @ slopes.T
     # A quick refit can lose the ridge, and would then be taken for one that the data rule out.
-    matters = np.tile(np.median(np.abs(linear), axis=1) > _NOTABLE, 2)
-    for row in np.flatnonzero(matters & (losses > _SUSPECT)):
+    weight_lost = -np.expm1(_NORMAL_RISE - losses)
+    at_stake = weight_lost * np.tile(np.median(np.abs(linear), axis=1), 2)
+    for row in np.flatnonzero(at_stake > _NOTABLE):
         vector, loss = surface.refit_in_full(ends[row], held[row])
         if loss < losses[row]:
             ends[row], losses[row] = vector, loss
@@ -87,7 +88,7 @@ def average_over_biology(likelihood: Likelihood, optimum: Optimum) -> Average:
     linked, own = slopes @ covariance, np.vstack([axes, axes])
     directions = _main_directions(slopes, linked)
     across = directions[:, None] - (directions @ information @ own.T)[..., None] * own
-    pulls = -surface.slopes(ends, across) @ weights[[0, 2]].ravel()
+    pulls = surface.pulls(ends, across) @ weights[[0, 2]].ravel()
     shift = means.sum(axis=0) + slopes @ (pulls @ directions)
 
     # One set of parameters gives all that is reported, so that the quantities add up.

@@ -15,7 +15,9 @@ from ckmr_ibm.scenario.curves import Floats
 
 HELD = 1e9
 """A precision that keeps a parameter where it is."""
-_REFITS = 2
+_MOST_REFITS = 6
+_SETTLED = 0.03
+"""A change in the loss."""
 _NUDGE = 0.01
 """In standard errors."""
 
@@ -38,29 +40,43 @@ class Surface:
 
     def refit(self, vectors: Floats, held: np.ndarray) -> tuple[Floats, Floats]:
         """Each vector's best with its `held` places kept, and how far the loss has risen there."""
-        likelihood, parameters = self._likelihood, self._likelihood.parameters
+        parameters = self._likelihood.parameters
         vectors = np.clip(vectors, parameters.lower, parameters.upper)
         best, least = vectors.copy(), np.full(len(vectors), np.inf)
-        for refit in range(_REFITS + 1):
-            rise, expected, pull = self._rise(vectors)
-            better = rise < least
-            best[better], least[better] = vectors[better], rise[better]
-            if refit == _REFITS:
-                break
+        rows, last = np.arange(len(vectors)), least.copy()
+        for _ in range(_MOST_REFITS + 1):
+            rise, expected, pull = self._rise(vectors[rows])
+            better = rise < least[rows]
+            best[rows[better]], least[rows[better]] = vectors[rows[better]], rise[better]
             # Most parameters multiply the counts, so on the log scale the mode's slopes still hold.
-            ratios = likelihood.totals(expected) / likelihood.totals(self._expected)
-            gradients = -(self._expected * np.log(ratios)) @ self._point.scores - pull
-            for row in np.flatnonzero(np.isfinite(gradients).all(axis=1)):
+            logs = self._log_ratios(expected, self._expected)
+            gradients = -(self._expected * logs) @ self._point.scores - pull
+            moving = np.isfinite(gradients).all(axis=1) & (np.abs(rise - last[rows]) > _SETTLED)
+            last[rows] = rise
+            if not len(rows := rows[moving]):
+                break
+            for row, gradient in zip(rows, gradients[moving], strict=True):
                 information = self.information + np.diag(HELD * held[row])
-                vectors[row] += bounded_step(parameters, vectors[row], gradients[row], information)
+                vectors[row] += bounded_step(parameters, vectors[row], gradient, information)
         return best, least
 
-    def slopes(self, vectors: Floats, directions: Floats) -> Floats:
-        """Of the loss, as `[direction, vector]`. Each vector has directions of its own."""
-        here = self._rise(vectors)[0]
-        bends = (directions @ self.information * directions).sum(axis=2)
-        nudged = np.reshape([self._rise(vectors + _NUDGE * d)[0] for d in directions], bends.shape)
-        return np.nan_to_num((nudged - here) / _NUDGE - _NUDGE * bends / 2, posinf=0, neginf=0)
+    def pulls(self, vectors: Floats, directions: Floats) -> Floats:
+        """`[direction, vector]`: the downhill slope at each vector, along directions of its own.
+
+        It is damped where the loss bends more than at the mode, as it does beside a curved ridge.
+        """
+        here, expected, _ = self._rise(vectors)
+        pulls = np.zeros(directions.shape[:2])
+        for row, each in zip(pulls, directions, strict=True):
+            there, nudged, _ = self._rise(vectors + _NUDGE * each)
+            bend = (expected * (self._log_ratios(nudged, expected) / _NUDGE) ** 2).sum(axis=1)
+            bend += (each @ self._curvature * each).sum(axis=1)
+            at_mode = (each @ self.information * each).sum(axis=1)
+            row[:] = ((here - there) / _NUDGE + _NUDGE * bend / 2) * np.minimum(1, at_mode / bend)
+        return np.nan_to_num(pulls, posinf=0, neginf=0)
+
+    def _log_ratios(self, counts: Floats, others: Floats) -> Floats:
+        return np.log(self._likelihood.totals(counts) / self._likelihood.totals(others))
 
     def _rise(self, vectors: Floats) -> tuple[Floats, Floats, Floats]:
         """With the expected counts, and the gradient of the quadratic part."""

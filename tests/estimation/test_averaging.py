@@ -73,36 +73,64 @@ def fits_on_a_grid(likelihood, optimum, places):
     return np.array(vectors), softmax(logs)
 
 
+def at_its_mode(scenario, data):
+    problem = set_up(read_scenario(scenario, data), data, [])
+    likelihood = Likelihood(problem.model, problem.observed)
+    return likelihood, maximise(likelihood, starting_vector(likelihood))
+
+
+MATURITY = {"species.male_maturity.a50": (3.0, 1.0)}
+
+
 @pytest.mark.parametrize(
-    "priors",
+    ("priors", "per_year", "near_a_bound"),
     [
-        {"species.male_maturity.a50": (3.0, 1.0), "species.male_mortality_ratio": (1.0, 0.3)},
-        {"species.male_maturity.a50": (3.0, 1.0), "fishery.selectivity.width": (3.0, 1.5)},
+        (MATURITY | {"species.male_mortality_ratio": (1.0, 0.3)}, 120, False),
+        (MATURITY | {"fishery.selectivity.width": (3.0, 1.5)}, 120, False),
+        (MATURITY | {"species.male_mortality_ratio": (1.0, 0.3)}, 200, True),
     ],
 )
 @np.errstate(all="ignore")
-def test_two_values_that_act_together_are_averaged_as_on_a_grid(priors):
+def test_two_values_that_act_together_are_averaged_as_on_a_grid(priors, per_year, near_a_bound):
     """With few pairs, the likeliest values are far from the average. Most of that must go."""
     changes = {
-        "sampling.per_year": 120,
+        "sampling.per_year": per_year,
         "estimation.fixed": {"recruitment_sd": 0.0},
         "estimation.priors": {key: {"mean": mean, "sd": sd} for key, (mean, sd) in priors.items()},
     }
     scenario, errors = small("mako", SHORT_LIFE, changes), []
     for seed in range(3):
-        data = simulated(scenario, seed)[0]
-        problem = set_up(read_scenario(scenario, data), data, [])
-        model, likelihood = problem.model, Likelihood(problem.model, problem.observed)
-        optimum = maximise(likelihood, starting_vector(likelihood))
-        places = [model.parameters.names.index(key) for key in priors]
-        grid, weights = fits_on_a_grid(likelihood, optimum, places)
-        vectors = np.vstack(
-            [optimum.vector, average_over_biology(likelihood, optimum).vector, grid]
-        )
+        likelihood, optimum = at_its_mode(scenario, simulated(scenario, seed)[0])
+        model, names = likelihood.model, likelihood.parameters.names
+        if near_a_bound:
+            place = names.index("natural_mortality")
+            model.parameters.lower[place] = optimum.vector[place] - 1e-3
+        grid, weights = fits_on_a_grid(likelihood, optimum, [names.index(key) for key in priors])
+        average = average_over_biology(likelihood, optimum).vector
+        vectors = np.vstack([optimum.vector, average, grid])
         logs = np.log(model.dynamics.quantities(model.values(vectors))["adults"])
         errors.append(np.abs(logs[:2] - weights @ logs[2:]).mean(axis=1))
     of_the_mode, of_the_average = np.mean(errors, axis=0)
     assert of_the_average < of_the_mode / 2
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"sampling.per_year": 60},
+        ADULTS_ONLY | {"estimation.by_sex": True, "estimation.kin": ["MHSP"]},
+    ],
+    ids=["a handful of pairs", "nothing counts the males"],
+)
+@np.errstate(all="ignore")
+def test_weak_data_do_not_send_the_average_where_the_data_rule_it_out(changes):
+    known_side = {"estimation.pairs": "perturbed", "estimation.injected": {"via": True}}
+    scenario = small("mako", SHORT_LIFE, UNCERTAIN, known_side, changes)
+    for seed in range(6):
+        data = replace(simulated(scenario, seed)[0], catch_at_age=None)
+        likelihood, optimum = at_its_mode(scenario, data)
+        average = average_over_biology(likelihood, optimum).vector
+        assert likelihood.loss(average) - likelihood.loss(optimum.vector) < 1.92
 
 
 def test_averaged_quantities_still_add_up():

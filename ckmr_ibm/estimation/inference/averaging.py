@@ -7,13 +7,14 @@ its curvature see neither. The method is in docs/methods/biology.md.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import softmax
 
 from ckmr_ibm.estimation.biology.beliefs import affects_ages
 from ckmr_ibm.estimation.inference.derivatives import linearise
-from ckmr_ibm.estimation.inference.optimiser import Optimum
+from ckmr_ibm.estimation.inference.optimiser import Optimum, bounded_step
 from ckmr_ibm.estimation.inference.surface import HELD, Surface
 from ckmr_ibm.estimation.model.expected_counts import Model
 from ckmr_ibm.estimation.model.likelihood import Likelihood
@@ -29,8 +30,11 @@ _NOTABLE = 0.04
 _ADULTS = ("adults", "adult_females", "adult_males")
 _DIRECTIONS = 3
 """The level, the trend and the sex ratio, more or less."""
-_CLOSE = 0.01
-"""How near to the average the adults of each year must come."""
+_CLOSE = 0.15
+"""How near to the average each year's adults must come, in standard errors. Nearer would bend
+unrelated values to follow a pattern over the years that the model can hardly make."""
+_NEGLIGIBLE_SE, _UNIDENTIFIED_SE = 0.01, 2.5
+"""Of log adults."""
 
 
 @dataclass(frozen=True)
@@ -45,13 +49,21 @@ def average_over_biology(likelihood: Likelihood, optimum: Optimum) -> Average:
     """One value at a time: move it each way, fit the rest again, and weigh the three fits."""
     parameters, mode = likelihood.parameters, optimum.vector
     values = np.flatnonzero([p.scored and _is_averaged(p.name) for p in parameters.free])
+    unmoved = Average(mode, np.zeros((len(mode),) * 2))
     if not (len(values) and optimum.converged):
-        return Average(mode, np.zeros((len(mode),) * 2))
+        return unmoved
 
     surface = Surface(likelihood, optimum)
     on_bound = (mode <= parameters.lower + 1e-8) | (mode >= parameters.upper - 1e-8)
     information = surface.information + np.diag(HELD * on_bound)
     covariance = np.linalg.inv(information)
+    at_mode, slopes = linearise(partial(_log_adults, likelihood.model), mode)
+    errors = np.sqrt((slopes @ covariance * slopes).sum(axis=1))
+    identified = errors < _UNIDENTIFIED_SE
+    if not identified.any():
+        return unmoved
+    at_mode, slopes = at_mode[identified], slopes[identified]
+
     # Each axis leaves the earlier values alone, so that the axes are independent.
     axes = np.linalg.solve(
         np.linalg.cholesky(covariance[np.ix_(values, values)]), covariance[values]
@@ -62,11 +74,6 @@ def average_over_biology(likelihood: Likelihood, optimum: Optimum) -> Average:
     starts = mode + np.vstack([_NODES[0] * axes, _NODES[2] * axes])
     held = np.vstack([held, held])
     ends, losses = surface.refit(starts, held)
-
-    def log_adults(vectors: np.ndarray) -> np.ndarray:
-        return _log_adults(likelihood.model, vectors)
-
-    at_mode, slopes = linearise(log_adults, mode)
     linear = axes @ slopes.T
     # A quick refit can lose the ridge, and would then be taken for one that the data rule out.
     weight_lost = -np.expm1(_NORMAL_RISE - losses)
@@ -76,7 +83,8 @@ def average_over_biology(likelihood: Likelihood, optimum: Optimum) -> Average:
         if loss < losses[row]:
             ends[row], losses[row] = vector, loss
 
-    changes = np.nan_to_num(log_adults(ends) - at_mode, posinf=0, neginf=0)
+    changes = _log_adults(likelihood.model, ends)[:, identified] - at_mode
+    changes = np.nan_to_num(changes, posinf=0, neginf=0)
     changes = np.insert(changes.reshape(2, *linear.shape), 1, 0.0, axis=0)
     losses = np.insert(losses.reshape(2, -1), 1, 0.0, axis=0)
     weights = softmax((np.log(_WEIGHTS) + _NODES**2 / 2)[:, None] - losses, axis=0)[..., None]
@@ -89,11 +97,14 @@ def average_over_biology(likelihood: Likelihood, optimum: Optimum) -> Average:
     directions = _main_directions(slopes, linked)
     across = directions[:, None] - (directions @ information @ own.T)[..., None] * own
     pulls = surface.pulls(ends, across) @ weights[[0, 2]].ravel()
-    shift = means.sum(axis=0) + slopes @ (pulls @ directions)
+    pulled = bounded_step(parameters, mode, pulls @ directions @ information, information)
+    shift = means.sum(axis=0) + slopes @ pulled
 
     # One set of parameters gives all that is reported, so that the quantities add up.
-    gain = np.linalg.solve(linked @ slopes.T + _CLOSE**2 * np.eye(len(slopes)), linked)
-    vector = np.clip(mode + shift @ gain, parameters.lower, parameters.upper)
+    tether = slopes.T / max(_CLOSE * np.median(errors[identified]), _NEGLIGIBLE_SE) ** 2
+    tethered = information + tether @ slopes
+    vector = mode + bounded_step(parameters, mode, tether @ shift, tethered)
+    gain = np.linalg.solve(tethered, tether).T
     return Average(vector, gain.T @ (spread.T @ spread - linear.T @ linear) @ gain)
 
 
@@ -105,7 +116,7 @@ def _is_averaged(name: str) -> bool:
 def _main_directions(slopes: Floats, linked: Floats) -> Floats:
     """Those in which the adults are least sure, each one standard error long."""
     variances, patterns = np.linalg.eigh(linked @ slopes.T)
-    chosen = np.flatnonzero(variances > _CLOSE**2)[-_DIRECTIONS:]
+    chosen = np.flatnonzero(variances > _NEGLIGIBLE_SE**2)[-_DIRECTIONS:]
     return patterns[:, chosen].T @ linked / np.sqrt(variances[chosen])[:, None]
 
 

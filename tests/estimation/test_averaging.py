@@ -118,7 +118,8 @@ def test_two_values_that_act_together_are_averaged_as_on_a_grid(priors, per_year
     "changes",
     [
         {"sampling.per_year": 60},
-        ADULTS_ONLY | {"estimation.by_sex": True, "estimation.kin": ["MHSP"]},
+        ADULTS_ONLY
+        | {"estimation.by_sex": True, "estimation.kin": ["MHSP"], "sampling.per_year": 120},
     ],
     ids=["a handful of pairs", "nothing counts the males"],
 )

@@ -85,6 +85,16 @@ class Scenario(Table):
         return self
 
     @model_validator(mode="after")
+    def _biomass_has_ages(self) -> Self:
+        youngest, oldest = self.estimation.biomass_age, self.species.max_age
+        if youngest is not None and youngest > oldest:
+            raise ValueError(
+                f"estimation.biomass_age: no animal is {youngest}, as species.max_age is {oldest}. "
+                "Lower it"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _one_analysis(self) -> Self:
         if self.estimation.method is not None and self.status.method is not None:
             raise ValueError(

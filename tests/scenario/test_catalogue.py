@@ -42,6 +42,7 @@ def test_sources_name_keys_of_the_file(name):
         ({"space": {"regions": ["a", "b"], "destinations": [[1, 0]]}}, "1 rows for 2 regions"),
         ({"population.density_dependence": {"model": "ceiling", "capacity": 5}}, "above the"),
         ({"monitoring.index_first_year": 1900}, "outside the run"),
+        ({"estimation.biomass_age": 99}, "no animal is 99"),
         ({"fishery.catch_tonnes": []}, "catch_tonnes"),
     ],
 )

@@ -142,15 +142,18 @@ class Grid:
         if self.sheet:
             rows = [row for row in self.sheet.rows if row.line >= start]
             check(len(rows))
-            yield from self._regular(rows, names)
+            yield from self._regular(rows, names, first)
             return
         lines = Lines(self.path)
         lines.check_count = lambda count: check(count - above)
-        yield from self._regular(rows_from(lines, start, self.delimiter, take), names)
+        yield from self._regular(rows_from(lines, start, self.delimiter, take), names, first)
         self.warnings[:0] = lines.warnings
 
-    def _regular(self, rows: Iterable[Row], names: list[str]) -> Iterator[Row]:
-        width, skipped, spaces = len(names), [], 0
+    def _regular(self, rows: Iterable[Row], names: list[str], first: int) -> Iterator[Row]:
+        width, skipped = len(names), []
+        # A lone cell is a remark if it is wordier than the id above, or failing that, one below.
+        filled = (list(filter(None, map(trim, row.cells))) for row in self.top[first:])
+        words = next((len(cells[0].split()) for cells in filled if len(cells) > 1), 1)
         named = next((index + 1 for index in range(width - 1, 0, -1) if names[index]), width)
         for line, cells in rows:
             label = next(filter(None, map(trim, cells)), "")
@@ -158,11 +161,11 @@ class Grid:
                 continue
             if label in names[:2] and [trim(cell) for cell in cells] in (names, names[1:]):
                 continue  # Files joined end to end repeat their header.
-            is_remark = label.count(" ") > spaces + 1 and sum(map(bool, map(trim, cells))) == 1
+            is_remark = len(label.split()) > words + 1 and sum(map(bool, map(trim, cells))) == 1
             if is_footer(label) or (is_remark and width > 1):
                 skipped.append((line, label))
                 continue
-            spaces = label.count(" ")
+            words = len(label.split())
             if len(cells) != width:
                 if len(cells) < named or any(map(trim, cells[width:])):
                     raise self._ragged(line, len(cells), width)

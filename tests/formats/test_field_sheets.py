@@ -98,6 +98,17 @@ def test_footers_are_skipped_and_named(footer, saved):
     assert "skipped 1 row of totals or remarks, the first on line 4" in notes(table)
 
 
+@pytest.mark.parametrize("ids", [["Gulf 2019 A", "Gulf 2019 B"], ["0  0", "1"]])
+def test_a_first_row_with_only_an_id_is_no_remark(ids, saved):
+    table = layouts.read_samples(saved(f"id,year,age\n{ids[0]},,\n{ids[1]},2019,1\n"))
+    assert table["id"].tolist() == ids and "remarks" not in notes(table)
+
+
+def test_a_remark_under_the_header_is_skipped(saved):
+    table = layouts.read_samples(saved("id,year,age\nages are from bands,,\na,2019,1\n"))
+    assert table["id"].tolist() == ["a"] and "the first on line 2" in notes(table)
+
+
 @pytest.mark.parametrize(
     ("written", "ages", "least"),
     [

@@ -108,8 +108,10 @@ def _reader(lines: Iterable[str], delimiter: str, *, strict: bool) -> Any:
     if delimiter == " ":
         lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
     else:
-        padding = re.compile(f'" +(?={re.escape(delimiter)}|$)')
-        lines = (padding.sub('"', line) if '" ' in line else line for line in lines)
+        mark = re.escape(delimiter)
+        # Whole quoted cells are matched, so that a space inside one is never taken for padding.
+        padded = re.compile(f'((?:^|{mark}) *"[^"]*(?:""[^"]*)*")(?: +(?={mark}|$))?')
+        lines = (padded.sub(r"\1", line) if '" ' in line else line for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 

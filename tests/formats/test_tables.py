@@ -10,6 +10,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from kinfinding.formats import layouts
+from kinfinding.formats.grid import is_footer
 from kinfinding.formats.tables import Column, read_table, write_table
 from kinfinding.formats.text import read_text
 from kinfinding.support.errors import InputError
@@ -225,7 +226,14 @@ def test_text_is_never_a_formula_and_reads_back(tmp_path):
     assert layouts.read_samples(tmp_path / "x.csv")["id"].tolist() == ids
 
 
-NAME = st.text("ab =+-@'\",;|\tNA01.é", min_size=1, max_size=8).filter(lambda s: s == s.strip())
+def test_spaces_are_dropped_after_a_quoted_cell_and_kept_inside_it(saved):
+    table = layouts.read_samples(saved('id,age\n"a ""b"" , c"  ,"1" \n "d" ,2\n'))
+    assert table["id"].tolist() == ['a "b" , c', "d"] and table["age"].tolist() == [1, 2]
+
+
+NAME = st.text("ab =+-@'\",;|\tNA01.é", min_size=1, max_size=8).filter(
+    lambda name: name == name.strip() and not is_footer(name)
+)
 NUMBER = st.floats(allow_infinity=False) | st.integers(-9999, 9999).map(lambda n: n / 1000)
 
 

@@ -168,7 +168,8 @@ def beside_truth(result: Assessment, source: Source, method: str, status: Status
     in_memory = isinstance(source, Results)
     scenario = load_scenario(scenario_in(source) if in_memory else Path(str(source), _SIMULATED[0]))
     analysis = {"status": status.model_copy(update={"method": method})}
-    truth = pd.concat([quantities, true_status(scenario.model_copy(update=analysis), quantities)])
+    derived = true_status(scenario.model_copy(update=analysis), quantities)
+    truth = pd.concat([quantities.astype({"year": "Int64"}), derived])  # Or pandas 2 warns.
     return replace(result, estimates=with_truth(result.estimates, truth))
 
 

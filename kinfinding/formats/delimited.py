@@ -110,7 +110,8 @@ def _reader(lines: Iterable[str], delimiter: str, *, strict: bool) -> Any:
     else:
         mark = re.escape(delimiter)
         # Whole quoted cells are matched, so that a space inside one is never taken for padding.
-        padded = re.compile(f'((?:^|{mark}) *"[^"]*(?:""[^"]*)*")(?: +(?={mark}|$))?')
+        # A lone quotation mark closes a cell that began on an earlier line.
+        padded = re.compile(f'((?:^|{mark}) *"[^"]*(?:""[^"]*)*"|") *(?={mark}|$)')
         lines = (padded.sub(r"\1", line) if '" ' in line else line for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 

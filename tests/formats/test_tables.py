@@ -6,11 +6,10 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import assume, given
+from hypothesis import given
 from hypothesis import strategies as st
 
 from kinfinding.formats import layouts
-from kinfinding.formats.grid import is_footer
 from kinfinding.formats.tables import Column, read_table, write_table
 from kinfinding.formats.text import read_text
 from kinfinding.support.errors import InputError
@@ -231,15 +230,17 @@ def test_spaces_are_dropped_after_a_quoted_cell_and_kept_inside_it(saved):
     assert table["id"].tolist() == ['a "b" , c', "d"] and table["age"].tolist() == [1, 2]
 
 
-NAME = st.text("ab =+-@'\",;|\tNA01.é", min_size=1, max_size=8).filter(
-    lambda name: name == name.strip() and not is_footer(name)
-)
+@pytest.mark.parametrize("rest", ['"one\ntwo" ,1', '"one\n" ,"1"', '5" ,"1" '])
+def test_spaces_are_dropped_on_a_line_with_an_unpaired_quotation_mark(rest, saved):
+    assert layouts.read_samples(saved(f"id,note,age\na,{rest}\nb,x,2\n"))["age"].tolist() == [1, 2]
+
+
+NAME = st.text("ab =+-@'\",;|\tNA01.é", min_size=1, max_size=8).filter(lambda s: s == s.strip())
 NUMBER = st.floats(allow_infinity=False) | st.integers(-9999, 9999).map(lambda n: n / 1000)
 
 
 @given(st.lists(st.tuples(NAME, NUMBER), min_size=1, max_size=8))
 def test_any_table_reads_back_exactly(tmp_path, rows):
-    assume(not any(np.isnan(x) and len(name.split()) > 2 for name, x in rows))  # Like a remark.
     table = pd.DataFrame(rows, columns=["id", "x"])
     write_table(table, tmp_path / "x.csv")
     read = read_table(tmp_path / "x.csv", [Column("id"), Column("x", "number")])

@@ -29,7 +29,7 @@ from ckmr_ibm.population.pedigree import Pedigree
 from ckmr_ibm.population.simulation import simulate_population
 from ckmr_ibm.scenario.genetics import Genetics
 from ckmr_ibm.scenario.loading import load_scenario
-from kinfinding.formats.vcf_writer import write_vcf
+from kinfinding.formats.genotypes.vcf_writer import write_vcf
 from kinfinding.support.work import substream
 
 SEED = np.random.SeedSequence(1)

@@ -19,7 +19,7 @@ from measuring import king_table, measure
 
 import kinfinding
 from kinfinding.calling.pilot import run_pilot
-from kinfinding.formats.plink import write_bed
+from kinfinding.formats.genotypes.plink import write_bed
 from kinfinding.genotypes import Genotypes
 from kinfinding.quality.control import QualityControl
 from kinfinding.quality.field_records import Records

@@ -17,10 +17,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from kinfinding.formats.exports import write_dosages
-from kinfinding.formats.plink import write_bed
-from kinfinding.formats.reading import read_genotypes
-from kinfinding.formats.vcf_writer import write_vcf
+from kinfinding.formats.genotypes.exports import write_dosages
+from kinfinding.formats.genotypes.plink import write_bed
+from kinfinding.formats.genotypes.reading import read_genotypes
+from kinfinding.formats.genotypes.vcf_writer import write_vcf
 from kinfinding.genotypes import MISSING, Genotypes
 
 SAMPLES, LOCI = 10_000, 3_000

@@ -12,7 +12,7 @@ from ckmr_ibm.provenance import fingerprint
 from ckmr_ibm.scenario.methods import METHOD_TABLES, OwnMethod
 from ckmr_ibm.scenario.overrides import flatten
 from ckmr_ibm.scenario.schema import Scenario
-from kinfinding.formats.plink import companions
+from kinfinding.formats.genotypes.plink import companions
 
 
 def named_files(scenario: Scenario) -> dict[str, str]:

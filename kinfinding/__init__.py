@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from kinfinding.finder import find_kin
-    from kinfinding.formats.reading import read_genotypes
+    from kinfinding.formats.genotypes.reading import read_genotypes
     from kinfinding.genotypes import Genotypes
     from kinfinding.power import loci_needed
     from kinfinding.settings import Settings
@@ -29,7 +29,7 @@ _HOMES = {
     "Settings": "settings",
     "find_kin": "finder",
     "loci_needed": "power",
-    "read_genotypes": "formats.reading",
+    "read_genotypes": "formats.genotypes.reading",
 }
 
 

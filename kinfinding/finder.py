@@ -16,7 +16,7 @@ from kinfinding.calling.evidence import Evidence, search
 from kinfinding.calling.pair_table import pair_table
 from kinfinding.calling.sample_warnings import about_samples
 from kinfinding.calling.warnings import about_calls, reasons_for_distrust
-from kinfinding.formats.locus_map import LocusMap, MapSource, read_map
+from kinfinding.formats.genotypes.locus_map import LocusMap, MapSource, read_map
 from kinfinding.genotypes import Genotypes
 from kinfinding.likelihood.plod import PLOD
 from kinfinding.likelihood.reads import Reads

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from kinfinding.finder import KinResult
-from kinfinding.formats.tables import write_table
+from kinfinding.formats.tables.reading import write_table
 from kinfinding.support.atomic import write_json
 
 _TABLES = {

@@ -16,7 +16,7 @@ import pytest
 import ckmr_ibm
 from ckmr_ibm.cli.main import main
 from ckmr_ibm.study.plan import load_plan
-from kinfinding.formats.tables import write_table
+from kinfinding.formats.tables.reading import write_table
 from tests.cli.publishing import snapshot
 
 ROOT = Path(__file__).parents[1]

@@ -20,7 +20,7 @@ import pandas as pd
 from ckmr_ibm.pipeline import Replicate
 from ckmr_ibm.scenario.loading import load_scenario
 from kinfinding import Settings, find_kin
-from kinfinding.formats.plink import write_bed
+from kinfinding.formats.genotypes.plink import write_bed
 from tests.kin.studies import PAIRS, Stocks, add_nursery, sequenced, with_faults
 from tests.kin.toy import Toy
 from validation.kin_error_rates import SECOND_ORDER, by_pair

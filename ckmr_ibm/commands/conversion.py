@@ -18,12 +18,12 @@ from ckmr_ibm.commands.genotype_sources import (
 from ckmr_ibm.commands.results import Results, reading_warnings
 from ckmr_ibm.commands.sources import TableSource, content_key, paths_among, readable
 from ckmr_ibm.folders import output_file, restore_if_interrupted
-from kinfinding.formats import exports
-from kinfinding.formats.ids import check_ids
-from kinfinding.formats.layouts import read_samples
-from kinfinding.formats.messages import counted, listed
-from kinfinding.formats.plink import write_bed
-from kinfinding.formats.vcf_writer import write_vcf
+from kinfinding.formats.genotypes import exports
+from kinfinding.formats.genotypes.plink import write_bed
+from kinfinding.formats.genotypes.vcf_writer import write_vcf
+from kinfinding.formats.tables.ids import check_ids
+from kinfinding.formats.tables.layouts import read_samples
+from kinfinding.formats.text.messages import counted, listed
 from kinfinding.genotypes import Genotypes
 from kinfinding.support.errors import InputError, suggest
 

@@ -11,7 +11,7 @@ from ckmr_ibm.commands.fit_inputs import read_inputs
 from ckmr_ibm.commands.sources import TableSource, content_key, paths_among
 from ckmr_ibm.folders import output_file, restore_if_interrupted
 from ckmr_ibm.own_methods.kin_counts import count_kin
-from kinfinding.formats.tables import write_table
+from kinfinding.formats.tables.reading import write_table
 
 
 def kin_counts(

@@ -15,11 +15,11 @@ from ckmr_ibm.commands.sources import read_summary
 from ckmr_ibm.estimation.data.tables import FitData
 from ckmr_ibm.scenario.schema import Scenario
 from ckmr_ibm.status.reading import INDEX_COLUMNS, read_index
-from kinfinding.formats import columns, layouts
-from kinfinding.formats.ids import check_ids
-from kinfinding.formats.lengths import LengthUse
-from kinfinding.formats.tables import Column
-from kinfinding.formats.years import check_calendar
+from kinfinding.formats.tables import columns, layouts
+from kinfinding.formats.tables.ids import check_ids
+from kinfinding.formats.tables.lengths import LengthUse
+from kinfinding.formats.tables.reading import Column
+from kinfinding.formats.tables.years import check_calendar
 
 _TABLES: dict[str, tuple[Callable[..., pd.DataFrame], Sequence[Column]]] = {
     "samples": (layouts.read_samples, columns.SAMPLES),

@@ -14,9 +14,9 @@ from ckmr_ibm.commands.simulation_results import GenotypeResults
 from ckmr_ibm.commands.sources import is_path, readable
 from ckmr_ibm.named_files import file_set
 from ckmr_ibm.provenance import fingerprint
-from kinfinding.formats.genotype_tables.recognition import TABLE_FORMATS, read_genotype_table
-from kinfinding.formats.limits import check_size
-from kinfinding.formats.reading import read_genotypes
+from kinfinding.formats.genotypes.layouts.recognition import TABLE_FORMATS, read_genotype_table
+from kinfinding.formats.genotypes.reading import read_genotypes
+from kinfinding.formats.text.limits import check_size
 from kinfinding.genotypes import MISSING, Genotypes
 from kinfinding.support.errors import InputError, suggest
 

@@ -26,8 +26,8 @@ from ckmr_ibm.genetics.genotyping import SimulatedGenotypes, simulate_genotypes
 from ckmr_ibm.scenario.genetics import Genetics
 from ckmr_ibm.scenario.loading import ScenarioSource, scenario_text
 from ckmr_ibm.stages import GENOTYPES, StageProgress, silent, stream
-from kinfinding.formats.plink import write_bed
-from kinfinding.formats.vcf_writer import write_vcf
+from kinfinding.formats.genotypes.plink import write_bed
+from kinfinding.formats.genotypes.vcf_writer import write_vcf
 from kinfinding.support.atomic import write_text
 from kinfinding.support.errors import InputError
 

@@ -26,8 +26,8 @@ from ckmr_ibm.scenario.loading import ScenarioSource, anchor_paths, load_scenari
 from ckmr_ibm.scenario.overrides import apply_changes, flatten
 from ckmr_ibm.scenario.schema import Scenario
 from ckmr_ibm.stages import only_acts_on_genotypes, stream
-from kinfinding.formats.layouts import read_pairs, read_pedigree, read_samples
-from kinfinding.formats.tables import Column, read_table
+from kinfinding.formats.tables.layouts import read_pairs, read_pedigree, read_samples
+from kinfinding.formats.tables.reading import Column, read_table
 from kinfinding.support.errors import InputError
 from kinfinding.support.strict import Table
 from kinfinding.support.validation import validate

@@ -29,8 +29,8 @@ from ckmr_ibm.scenario.methods import KinFinding
 from ckmr_ibm.scenario.overrides import apply_changes
 from ckmr_ibm.stages import KIN, StageProgress, silent
 from kinfinding import finder
-from kinfinding.formats.ids import check_ids
-from kinfinding.formats.layouts import read_samples
+from kinfinding.formats.tables.ids import check_ids
+from kinfinding.formats.tables.layouts import read_samples
 from kinfinding.output import FAMILY_TABLES, FILES, write_results
 from kinfinding.support.atomic import write_json
 from kinfinding.support.errors import InputError

@@ -10,7 +10,13 @@ from typing import Any
 from ckmr_ibm.commands.genotype_sources import genotype_name
 from ckmr_ibm.commands.simulation_results import GenotypeResults
 from ckmr_ibm.commands.sources import is_path, readable
-from kinfinding.formats.locus_map import MAP_COLUMNS, LocusMap, own_map, read_map, refuse_renaming
+from kinfinding.formats.genotypes.locus_map import (
+    MAP_COLUMNS,
+    LocusMap,
+    own_map,
+    read_map,
+    refuse_renaming,
+)
 from kinfinding.genotypes import Genotypes
 from kinfinding.support.errors import InputError
 

@@ -14,9 +14,9 @@ from ckmr_ibm.folders import output_file, restore_if_interrupted
 from ckmr_ibm.population.pedigree import Pedigree
 from ckmr_ibm.population.pedigree_table import pedigree_from_table
 from ckmr_ibm.population.true_kin import true_pairs
-from kinfinding.formats.ids import check_ids
-from kinfinding.formats.layouts import read_pedigree
-from kinfinding.formats.tables import Column, read_table, write_table
+from kinfinding.formats.tables.ids import check_ids
+from kinfinding.formats.tables.layouts import read_pedigree
+from kinfinding.formats.tables.reading import Column, read_table, write_table
 from kinfinding.support.errors import InputError
 
 ANIMAL = Column("animal", required=False)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
-from kinfinding.formats.tables import write_table
+from kinfinding.formats.tables.reading import write_table
 from kinfinding.support.numbers import format_cell
 
 if TYPE_CHECKING:

@@ -132,7 +132,7 @@ class GenotypeResults(PedigreeResults):
     @cached_property
     def genotypes(self) -> Genotypes:
         if isinstance(self._genotypes, Path):
-            from kinfinding.formats.reading import read_genotypes
+            from kinfinding.formats.genotypes.reading import read_genotypes
 
             return read_genotypes(self._genotypes)
         return self._genotypes or self._genotype_again().genotypes

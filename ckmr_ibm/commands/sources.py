@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ckmr_ibm.provenance import digest, fingerprint, read_json
-from kinfinding.formats.in_memory import MemoryTable
+from kinfinding.formats.text.in_memory import MemoryTable
 from kinfinding.support.errors import InputError
 
 TableSource: TypeAlias = str | Path | pd.DataFrame | Mapping[str, Any] | np.ndarray

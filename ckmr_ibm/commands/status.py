@@ -31,7 +31,7 @@ from ckmr_ibm.status.reading import (
 from ckmr_ibm.status.red_list import DECLINES
 from ckmr_ibm.status.series import Catches
 from ckmr_ibm.status.trend import trend
-from kinfinding.formats.columns import CATCHES
+from kinfinding.formats.tables.columns import CATCHES
 from kinfinding.support.errors import InputError
 
 

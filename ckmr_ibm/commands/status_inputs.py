@@ -24,9 +24,9 @@ from ckmr_ibm.status.risk_cases import DUARTE, DUARTE_PATH, RiskCases
 from ckmr_ibm.status.series import Catches, Indices, catch_series, index_series
 from ckmr_ibm.status.truth import true_status
 from ckmr_ibm.study.scoring import with_truth
-from kinfinding.formats.headings import SYNONYMS
-from kinfinding.formats.layouts import CATCHES, read_catches
-from kinfinding.formats.tables import Column, read_table
+from kinfinding.formats.tables.headings import SYNONYMS
+from kinfinding.formats.tables.layouts import CATCHES, read_catches
+from kinfinding.formats.tables.reading import Column, read_table
 from kinfinding.support.errors import InputError, suggest
 from kinfinding.support.strict import Table
 from kinfinding.support.validation import validate

@@ -32,8 +32,8 @@ from ckmr_ibm.report.design import design_sections
 from ckmr_ibm.report.estimates import estimate_sections
 from ckmr_ibm.scenario.loading import load_for_fit, load_scenario
 from ckmr_ibm.study.plan import Headline
-from kinfinding.formats.cells import unescape
-from kinfinding.formats.messages import listed
+from kinfinding.formats.text.cells import unescape
+from kinfinding.formats.text.messages import listed
 from kinfinding.support.errors import InputError
 from kinfinding.support.page import Section
 

@@ -27,7 +27,7 @@ from ckmr_ibm.study.schedule import Executor, run_missing, run_unsaved
 from ckmr_ibm.study.store import Store
 from ckmr_ibm.study.tables import common_messages, headline_rows, study_tables
 from ckmr_ibm.study.task import Outcome
-from kinfinding.formats.messages import listed
+from kinfinding.formats.text.messages import listed
 from kinfinding.support.errors import InputError
 from kinfinding.support.page import Section
 from kinfinding.support.resources import available_cores

@@ -18,7 +18,7 @@ from ckmr_ibm.folders.lock import locked
 from ckmr_ibm.folders.moves import Move, check_not_open, move_together, undo
 from ckmr_ibm.folders.ownership import Changes, Step, is_among
 from ckmr_ibm.provenance import FILE_NAME, fingerprint, read_provenance, versions
-from kinfinding.formats.messages import listed
+from kinfinding.formats.text.messages import listed
 from kinfinding.support.atomic import unwritable, write_json
 from kinfinding.support.errors import InputError
 

@@ -10,7 +10,7 @@ import msprime
 import numpy as np
 
 from ckmr_ibm.scenario.genetics import Genetics
-from kinfinding.formats.text import read_text
+from kinfinding.formats.text.files import read_text
 from kinfinding.support.errors import InputError, suggest
 
 

@@ -10,15 +10,15 @@ import pandas as pd
 
 from ckmr_ibm.genetics.genome import BASES_PER_MORGAN, Chromosome
 from ckmr_ibm.scenario.genetics import MAX_MORGANS
-from kinfinding.formats.locus_map import (
+from kinfinding.formats.genotypes.locus_map import (
     CHROMOSOME_HEADINGS,
     CM_HEADINGS,
     LOCUS_HEADINGS,
     POSITION_HEADINGS,
     read_plink_map,
 )
-from kinfinding.formats.messages import listed
-from kinfinding.formats.tables import Column, read_table
+from kinfinding.formats.tables.reading import Column, read_table
+from kinfinding.formats.text.messages import listed
 from kinfinding.support.errors import InputError
 
 MAX_POSITION = 10**12

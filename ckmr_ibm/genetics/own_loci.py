@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from ckmr_ibm.genetics.map_file import CHROMOSOME, LOCUS, POSITION
 from ckmr_ibm.scenario.genetics import SUM_TOLERANCE
-from kinfinding.formats.reading import read_genotypes
-from kinfinding.formats.tables import Column, read_table
+from kinfinding.formats.genotypes.reading import read_genotypes
+from kinfinding.formats.tables.reading import Column, read_table
 from kinfinding.genotypes import MISSING, code_alleles
 from kinfinding.support.errors import InputError
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ckmr_ibm.genetics.genome import Chromosome, random_sites
 from ckmr_ibm.genetics.map_file import MAX_POSITION, GeneticMap
 from ckmr_ibm.genetics.own_loci import Locus
-from kinfinding.formats.locus_map import NO_SEQUENCE
+from kinfinding.formats.genotypes.locus_map import NO_SEQUENCE
 
 _ASSEMBLED_SHARE = 0.8
 _CLUMP_GAP = 100_000

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ckmr_ibm.genetics.draws import gamma_factors
 from ckmr_ibm.scenario.genetics import Genetics
-from kinfinding.formats.evidence import MOST_READS, calls_from_reads
+from kinfinding.formats.genotypes.evidence import MOST_READS, calls_from_reads
 from kinfinding.genotypes import MISSING
 from kinfinding.support.work import substream
 

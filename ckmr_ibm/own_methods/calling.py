@@ -19,8 +19,8 @@ from ckmr_ibm.own_methods.helper_pool import ask_helper
 from ckmr_ibm.provenance import unreadable
 from ckmr_ibm.scenario.methods import OwnMethod
 from ckmr_ibm.scenario.overrides import flatten
-from kinfinding.formats.tables import write_table
-from kinfinding.formats.vcf_writer import write_vcf
+from kinfinding.formats.genotypes.vcf_writer import write_vcf
+from kinfinding.formats.tables.reading import write_table
 from kinfinding.genotypes import Genotypes
 from kinfinding.support.atomic import write_json, write_text
 from kinfinding.support.errors import InputError

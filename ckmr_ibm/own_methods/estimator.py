@@ -17,7 +17,7 @@ from ckmr_ibm.own_methods.beliefs import analysts_scenario, own_settings
 from ckmr_ibm.own_methods.calling import call_method
 from ckmr_ibm.own_methods.kin_counts import count_kin
 from ckmr_ibm.scenario.schema import Scenario
-from kinfinding.formats.tables import Column, read_table
+from kinfinding.formats.tables.reading import Column, read_table
 from kinfinding.support.errors import InputError
 
 _NUMBERS = ("estimate", "se", "lower", "upper")

@@ -26,7 +26,7 @@ from typing import Any
 
 import pandas as pd
 
-from kinfinding.formats.tables import write_table
+from kinfinding.formats.tables.reading import write_table
 from kinfinding.support.processes import end_with
 
 _MODULE = "__ckmr_method__"

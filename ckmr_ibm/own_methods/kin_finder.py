@@ -17,8 +17,8 @@ from ckmr_ibm.provenance import read_json
 from ckmr_ibm.scenario.biology import Share
 from ckmr_ibm.scenario.methods import KinFinding
 from kinfinding.finder import CALLS
-from kinfinding.formats.layouts import read_pairs, read_qc_samples
-from kinfinding.formats.messages import listed
+from kinfinding.formats.tables.layouts import read_pairs, read_qc_samples
+from kinfinding.formats.text.messages import listed
 from kinfinding.genotypes import Genotypes
 from kinfinding.support.errors import InputError
 from kinfinding.support.strict import Table

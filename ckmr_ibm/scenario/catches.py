@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from kinfinding.formats.layouts import read_catches
-from kinfinding.formats.years import check_calendar
+from kinfinding.formats.tables.layouts import read_catches
+from kinfinding.formats.tables.years import check_calendar
 from kinfinding.support.errors import InputError
 
 

@@ -20,7 +20,7 @@ from ckmr_ibm.scenario.partial import (
 )
 from ckmr_ibm.scenario.schema import Scenario
 from ckmr_ibm.scenario.shipped import shipped_path
-from kinfinding.formats.text import read_text
+from kinfinding.formats.text.files import read_text
 from kinfinding.support.errors import InputError
 from kinfinding.support.validation import validate
 

@@ -17,7 +17,7 @@ from ckmr_ibm.status.life_table import generation_length
 from ckmr_ibm.status.production import production
 from ckmr_ibm.status.series import catch_series, index_series
 from ckmr_ibm.status.trend import Region, trend
-from kinfinding.formats.in_memory import MemoryTable
+from kinfinding.formats.text.in_memory import MemoryTable
 from kinfinding.support.errors import InputError
 
 

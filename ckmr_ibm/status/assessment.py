@@ -10,7 +10,7 @@ import pandas as pd
 
 from ckmr_ibm.intervals import Z_95
 from ckmr_ibm.scenario.curves import Floats
-from kinfinding.formats.messages import listed
+from kinfinding.formats.text.messages import listed
 
 NOT_CONVERGED = "not converged"
 

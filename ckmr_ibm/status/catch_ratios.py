@@ -9,9 +9,9 @@ import pandas as pd
 
 from ckmr_ibm.status.reading import check_one_species
 from ckmr_ibm.status.series import LARGEST_CV
-from kinfinding.formats.messages import counted, listed, quoted
-from kinfinding.formats.tables import Column
-from kinfinding.formats.units import as_share, in_tonnes, names_a_count
+from kinfinding.formats.tables.reading import Column
+from kinfinding.formats.tables.units import as_share, in_tonnes, names_a_count
+from kinfinding.formats.text.messages import counted, listed, quoted
 from kinfinding.support.errors import InputError
 
 FLEET = Column("fleet", "label", required=False, synonyms=("fishery", "flag"))

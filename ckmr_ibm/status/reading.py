@@ -11,9 +11,9 @@ import pandas as pd
 from ckmr_ibm.scenario.status import MAX_GENERATION
 from ckmr_ibm.status.series import index_series
 from ckmr_ibm.status.trend import GLOBAL, Region
-from kinfinding.formats.grid import name_key
-from kinfinding.formats.messages import listed
-from kinfinding.formats.tables import Column, read_table
+from kinfinding.formats.tables.reading import Column, read_table
+from kinfinding.formats.text.grid import name_key
+from kinfinding.formats.text.messages import listed
 from kinfinding.support.errors import InputError, suggest
 
 INDEX_COLUMNS = (

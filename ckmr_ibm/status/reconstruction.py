@@ -28,11 +28,11 @@ from ckmr_ibm.status.catch_ratios import (
 from ckmr_ibm.status.cpue.terms import COVARIATES
 from ckmr_ibm.status.reading import check_columns, check_no_totals, unread_warning
 from ckmr_ibm.status.series import year_range
-from kinfinding.formats.delimited import TopRow
-from kinfinding.formats.grid import Grid, name_key
-from kinfinding.formats.messages import listed
-from kinfinding.formats.tables import Column, read_table
-from kinfinding.formats.units import in_tonnes
+from kinfinding.formats.tables.reading import Column, read_table
+from kinfinding.formats.tables.units import in_tonnes
+from kinfinding.formats.text.delimited import TopRow
+from kinfinding.formats.text.grid import Grid, name_key
+from kinfinding.formats.text.messages import listed
 from kinfinding.support.errors import InputError
 
 _OF_LOGBOOKS = ("effort", *COVARIATES)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ckmr_ibm.scenario.curves import Floats
 from ckmr_ibm.status.assessment import labelled
-from kinfinding.formats.messages import listed
+from kinfinding.formats.text.messages import listed
 from kinfinding.support.errors import InputError
 
 _FEWEST_CATCH_YEARS, _FEWEST_INDEX_YEARS, _MOST_YEARS = 5, 3, 500

@@ -10,7 +10,7 @@ import pandas as pd
 from ckmr_ibm.estimation.data.call_rates import SECOND_ORDER
 from ckmr_ibm.population.true_kin import KIN
 from kinfinding.finder import CALLS
-from kinfinding.formats.messages import listed
+from kinfinding.formats.text.messages import listed
 
 TRUE_CLASSES = (*KIN, "UP")
 _DISTANT = TRUE_CLASSES[TRUE_CLASSES.index("HTP") :]

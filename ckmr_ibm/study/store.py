@@ -18,7 +18,7 @@ from ckmr_ibm.scenario.schema import Scenario
 from ckmr_ibm.study.plan import Plan
 from ckmr_ibm.study.saved import Stamp, read_saved, write_saved
 from ckmr_ibm.study.task import Outcome
-from kinfinding.formats.messages import listed
+from kinfinding.formats.text.messages import listed
 from kinfinding.support.atomic import write_text
 from kinfinding.support.errors import InputError
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from kinfinding.calling.evidence import Evidence
-from kinfinding.formats.locus_map import LocusMap
-from kinfinding.formats.messages import counted
+from kinfinding.formats.genotypes.locus_map import LocusMap
+from kinfinding.formats.text.messages import counted
 from kinfinding.likelihood.plod_curves import Curves
 from kinfinding.likelihood.states import Floats, Indices
 from kinfinding.segments.bins import UNMAPPED, Bins, bin_loci

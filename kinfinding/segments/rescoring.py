@@ -16,8 +16,8 @@ from kinfinding.calling.close_kin import close_calls
 from kinfinding.calling.error_rates import choose_threshold
 from kinfinding.calling.evidence import Evidence
 from kinfinding.calling.mixture import Mixture, fit_mixture
-from kinfinding.formats.locus_map import LocusMap
-from kinfinding.formats.messages import listed
+from kinfinding.formats.genotypes.locus_map import LocusMap
+from kinfinding.formats.text.messages import listed
 from kinfinding.likelihood.states import Floats
 from kinfinding.segments.bins import SHORTEST_CHROMOSOME, UNMAPPED, Bins
 from kinfinding.segments.learning import UselessMap, learn

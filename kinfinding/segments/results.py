@@ -11,7 +11,7 @@ import pandas as pd
 
 from kinfinding.calling.error_rates import ErrorRates, choose_threshold
 from kinfinding.calling.evidence import Evidence
-from kinfinding.formats.locus_map import LocusMap
+from kinfinding.formats.genotypes.locus_map import LocusMap
 from kinfinding.likelihood.states import Floats, Indices
 from kinfinding.segments.bins import UNMAPPED
 from kinfinding.segments.hmm import SECOND_ORDER

@@ -9,7 +9,12 @@ import pandas as pd
 from scipy.special import log_ndtr
 
 from kinfinding.calling.evidence import Evidence
-from kinfinding.formats.stages import ADULT_STAGES, FIRST_YEAR_STAGES, JUVENILE_STAGES, stage_word
+from kinfinding.formats.tables.stages import (
+    ADULT_STAGES,
+    FIRST_YEAR_STAGES,
+    JUVENILE_STAGES,
+    stage_word,
+)
 from kinfinding.likelihood.states import Flags, Floats, Indices
 from kinfinding.settings import Settings
 

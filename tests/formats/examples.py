@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kinfinding.formats.plink import write_bed
-from kinfinding.formats.vcf_writer import write_vcf
+from kinfinding.formats.genotypes.plink import write_bed
+from kinfinding.formats.genotypes.vcf_writer import write_vcf
 from kinfinding.genotypes import Genotypes
 
 AWKWARD_IDS = ("007", "1E5", "Müller-3", "<b>x")

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from kinfinding.formats.reading import FORMATS, read_genotypes
-from kinfinding.formats.vcf_writer import write_vcf
+from kinfinding.formats.genotypes.reading import FORMATS, read_genotypes
+from kinfinding.formats.genotypes.vcf_writer import write_vcf
 from kinfinding.support.errors import InputError
 from tests.formats import examples
 from tests.formats.examples import DOSAGES, LAYOUTS, by_locus, by_sample, joined, simulate

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import ckmr_ibm
-from kinfinding.formats.reading import read_genotypes
-from kinfinding.formats.vcf_writer import write_vcf
+from kinfinding.formats.genotypes.reading import read_genotypes
+from kinfinding.formats.genotypes.vcf_writer import write_vcf
 from kinfinding.support.errors import InputError
 from tests.formats import examples
 

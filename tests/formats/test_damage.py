@@ -8,9 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kinfinding.formats import layouts, limits, text
-from kinfinding.formats.reading import FORMATS, read_genotypes
-from kinfinding.formats.text import read_text
+from kinfinding.formats.genotypes.reading import FORMATS, read_genotypes
+from kinfinding.formats.tables import layouts
+from kinfinding.formats.text import files as text
+from kinfinding.formats.text import limits
+from kinfinding.formats.text.files import read_text
 from kinfinding.support.errors import InputError
 from tests.formats.examples import LAYOUTS, TEXT_LAYOUTS, simulate, write_layout
 from tests.formats.test_layouts_agree import as_workbook

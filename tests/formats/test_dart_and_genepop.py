@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from kinfinding.formats.reading import read_genotypes
+from kinfinding.formats.genotypes.reading import read_genotypes
 from kinfinding.support.errors import InputError
 from tests.formats.examples import by_locus, dart, genepop, joined, simulate
 

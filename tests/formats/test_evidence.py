@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binom
 
-from kinfinding.formats import limits
-from kinfinding.formats.evidence import calls_from_reads, packed_reads
-from kinfinding.formats.reading import read_genotypes
-from kinfinding.formats.vcf_evidence import field_roles, parse_evidence
-from kinfinding.formats.vcf_writer import write_vcf
+from kinfinding.formats.genotypes.evidence import calls_from_reads, packed_reads
+from kinfinding.formats.genotypes.reading import read_genotypes
+from kinfinding.formats.genotypes.vcf_evidence import field_roles, parse_evidence
+from kinfinding.formats.genotypes.vcf_writer import write_vcf
+from kinfinding.formats.text import limits
 from kinfinding.support.errors import InputError
 from tests.formats.examples import beagle, by_locus, dart_counts, reads_of, simulate, vcf_text
 

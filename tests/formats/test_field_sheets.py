@@ -9,9 +9,10 @@ from ckmr_ibm.genetics.map_file import read_map
 from ckmr_ibm.scenario.catches import catch_series
 from ckmr_ibm.scenario.loading import load_scenario
 from ckmr_ibm.status.reading import read_index
-from kinfinding.formats import layouts, text
-from kinfinding.formats.ids import check_ids
-from kinfinding.formats.lengths import LengthUse
+from kinfinding.formats.tables import layouts
+from kinfinding.formats.tables.ids import check_ids
+from kinfinding.formats.tables.lengths import LengthUse
+from kinfinding.formats.text import files as text
 from kinfinding.support.errors import InputError
 from tests.formats.examples import joined
 

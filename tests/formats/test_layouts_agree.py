@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from kinfinding.finder import find_kin
-from kinfinding.formats.reading import read_genotypes
+from kinfinding.formats.genotypes.reading import read_genotypes
 from tests.formats.examples import LAYOUTS, TEXT_LAYOUTS, simulate, write_layout
 
 SAVED_AS = {

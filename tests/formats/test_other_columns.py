@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from kinfinding.formats.reading import read_genotypes
+from kinfinding.formats.genotypes.reading import read_genotypes
 from tests.formats.examples import DOSAGES, LETTERS, by_locus, by_sample, joined, simulate
 
 DATA = simulate(60, 60)

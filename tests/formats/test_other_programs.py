@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from kinfinding.formats.reading import read_genotypes
-from kinfinding.formats.vcf_writer import write_vcf
+from kinfinding.formats.genotypes.reading import read_genotypes
+from kinfinding.formats.genotypes.vcf_writer import write_vcf
 from kinfinding.support.errors import InputError
 from tests.formats import examples
 from tests.formats.examples import by_sample, joined, simulate, structure

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from kinfinding.formats.layouts import read_comparisons, read_samples
-from kinfinding.formats.reading import read_genotypes
+from kinfinding.formats.genotypes.reading import read_genotypes
+from kinfinding.formats.tables.layouts import read_comparisons, read_samples
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from kinfinding.formats.plink import write_bed
-from kinfinding.formats.reading import read_genotypes
-from kinfinding.formats.vcf_writer import write_vcf
+from kinfinding.formats.genotypes.plink import write_bed
+from kinfinding.formats.genotypes.reading import read_genotypes
+from kinfinding.formats.genotypes.vcf_writer import write_vcf
 from kinfinding.support.errors import InputError
 
 
@@ -73,7 +73,7 @@ def test_what_bed_cannot_hold(data, tmp_path):
 
 def test_reading_loads_no_plotting_or_statistics(bed):
     code = (
-        "import sys; from kinfinding.formats.reading import read_genotypes; "
+        "import sys; from kinfinding.formats.genotypes.reading import read_genotypes; "
         "read_genotypes(sys.argv[1]); "
         "sys.exit(bool({'matplotlib', 'scipy.stats'} & {*sys.modules}))"
     )

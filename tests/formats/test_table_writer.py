@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kinfinding.formats import table_writer
-from kinfinding.formats.cells import MISSING_MARKS, escape, escape_all
-from kinfinding.formats.tables import write_table
+from kinfinding.formats.tables import writer as table_writer
+from kinfinding.formats.tables.reading import write_table
+from kinfinding.formats.text.cells import MISSING_MARKS, escape, escape_all
 
 MARKS = st.sampled_from(sorted(MISSING_MARKS)).map(str.upper)
 TEXT = st.text("a =+-@'\",\t\r\nNA1é", max_size=4) | MARKS

@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kinfinding.formats import layouts
-from kinfinding.formats.tables import Column, read_table, write_table
-from kinfinding.formats.text import read_text
+from kinfinding.formats.tables import layouts
+from kinfinding.formats.tables.reading import Column, read_table, write_table
+from kinfinding.formats.text.files import read_text
 from kinfinding.support.errors import InputError
 
 CLEAN = "id,sample_year,sex,age,length_cm\n007,2019,F,3,91.5\n1E5,2020,M,,120\nBjörn,2020,,0,\n"

@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kinfinding.formats.reading import read_genotypes
-from kinfinding.formats.text import BGZF_END
-from kinfinding.formats.vcf_calls import OK, UNLISTED, parse_calls
-from kinfinding.formats.vcf_writer import write_vcf
+from kinfinding.formats.genotypes.reading import read_genotypes
+from kinfinding.formats.genotypes.vcf_calls import OK, UNLISTED, parse_calls
+from kinfinding.formats.genotypes.vcf_writer import write_vcf
+from kinfinding.formats.text.files import BGZF_END
 from kinfinding.genotypes import Genotypes
 from kinfinding.support.errors import InputError
 from tests.formats.examples import by_locus, joined, simulate, vcf_text

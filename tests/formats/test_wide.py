@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from kinfinding.formats.reading import read_genotypes
+from kinfinding.formats.genotypes.reading import read_genotypes
 from kinfinding.support.errors import InputError
 from tests.formats.examples import DOSAGES, by_locus, by_sample, joined, simulate, two_column
 

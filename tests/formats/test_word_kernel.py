@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kinfinding.formats import text
-from kinfinding.formats.delimited import _reader
-from kinfinding.formats.genotype_tables import word_table
-from kinfinding.formats.genotype_tables.word_kernel import split_block
-from kinfinding.formats.reading import read_genotypes
+from kinfinding.formats.genotypes.layouts import word_table
+from kinfinding.formats.genotypes.layouts.word_kernel import split_block
+from kinfinding.formats.genotypes.reading import read_genotypes
+from kinfinding.formats.text import files as text
+from kinfinding.formats.text.delimited import _reader
 from kinfinding.support.errors import InputError
 from tests.formats.examples import DOSAGES, LAYOUTS, by_sample, joined, write_layout
 

@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 from openpyxl.styles import Font
 
-from kinfinding.formats import layouts
+from kinfinding.formats.tables import layouts
 from kinfinding.support.errors import InputError
 
 ROWS = [["id", "sample_year", "age"], ["A", 2019, 1], ["B", 2019, 2], ["C", 2020, 3]]

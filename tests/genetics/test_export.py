@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from kinfinding.formats.plink import write_bed
-from kinfinding.formats.vcf_writer import write_vcf
+from kinfinding.formats.genotypes.plink import write_bed
+from kinfinding.formats.genotypes.vcf_writer import write_vcf
 from tests.genetics.helpers import ENGINES, families, simulate
 
 

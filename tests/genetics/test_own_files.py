@@ -9,7 +9,7 @@ from ckmr_ibm.genetics.genome import Chromosome
 from ckmr_ibm.genetics.map_file import GeneticMap, read_map
 from ckmr_ibm.genetics.own_loci import Locus
 from ckmr_ibm.genetics.placement import place_loci
-from kinfinding.formats.vcf_writer import write_vcf
+from kinfinding.formats.genotypes.vcf_writer import write_vcf
 from kinfinding.genotypes import Genotypes, code_alleles
 from kinfinding.support.errors import InputError
 from tests.genetics.helpers import ENGINES, assert_mean, calls_of, families, simulate, unrelated

@@ -11,7 +11,7 @@ import pytest
 from scipy.stats import poisson
 
 from kinfinding import InputError, Settings, find_kin
-from kinfinding.formats.layouts import read_pairs
+from kinfinding.formats.tables.layouts import read_pairs
 from kinfinding.output import FILES, write_results
 from kinfinding.report.page import write_report
 from tests.kin.test_curves import simulated_scores, true_chances

@@ -86,7 +86,7 @@ def test_bad_genotypes_are_refused(chain):
 
 def test_a_table_is_read_as_its_file_is(tmp_path):
     from ckmr_ibm.commands.sources import readable
-    from kinfinding.formats.layouts import read_samples
+    from kinfinding.formats.tables.layouts import read_samples
 
     table = pd.DataFrame(
         {

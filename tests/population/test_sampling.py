@@ -7,8 +7,8 @@ from scipy.stats import norm
 
 from ckmr_ibm.population.true_kin import true_pairs
 from ckmr_ibm.scenario.curves import life_history
-from kinfinding.formats.layouts import read_samples
-from kinfinding.formats.tables import write_table
+from kinfinding.formats.tables.layouts import read_samples
+from kinfinding.formats.tables.reading import write_table
 from kinfinding.support.errors import InputError
 from tests.population.helpers import (
     PUPS_ONLY,

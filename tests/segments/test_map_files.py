@@ -13,8 +13,8 @@ import ckmr_ibm
 from ckmr_ibm.genetics.analyst_map import analyst_map
 from ckmr_ibm.scenario.genetics import Genetics
 from kinfinding import InputError
-from kinfinding.formats.locus_map import read_map
-from kinfinding.formats.vcf_writer import write_vcf
+from kinfinding.formats.genotypes.locus_map import read_map
+from kinfinding.formats.genotypes.vcf_writer import write_vcf
 from kinfinding.segments.bins import UNMAPPED, bin_loci
 from kinfinding.segments.map_fit import pair_weights
 from tests.kin.test_sibships import nursery

@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from kinfinding.formats.layouts import read_qc_samples
-from kinfinding.formats.tables import write_table
+from kinfinding.formats.tables.layouts import read_qc_samples
+from kinfinding.formats.tables.reading import write_table
 
 TRUTHS = pd.DataFrame(
     {

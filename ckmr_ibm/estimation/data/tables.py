@@ -11,7 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ckmr_ibm.scenario.curves import Floats
-from kinfinding.formats.stages import ADULT_STAGES, FIRST_YEAR_STAGES, JUVENILE_STAGES, stage_word
+from kinfinding.formats.tables.stages import (
+    ADULT_STAGES,
+    FIRST_YEAR_STAGES,
+    JUVENILE_STAGES,
+    stage_word,
+)
 
 NO_STAGE, JUVENILE, ADULT = range(3)
 _STAGES = dict.fromkeys(ADULT_STAGES, ADULT) | dict.fromkeys(JUVENILE_STAGES, JUVENILE)

@@ -27,7 +27,7 @@ from ckmr_ibm.estimation.results.residuals import deviance_residual
 from ckmr_ibm.scenario.curves import FEMALE
 from ckmr_ibm.scenario.estimation import Injected
 from ckmr_ibm.scenario.stock import Sampling
-from kinfinding.formats.messages import counted
+from kinfinding.formats.text.messages import counted
 
 _DEFAULT_AGE_ERROR_CV = Sampling.model_fields["age_error_cv"].default
 _FEW_PAIRS, _SOME_PAIRS = 15, 5

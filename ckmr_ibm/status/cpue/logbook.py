@@ -12,11 +12,11 @@ import pandas as pd
 
 from ckmr_ibm.status.cpue.terms import YEAR, Term, parse_model, written
 from ckmr_ibm.status.reading import check_no_totals, check_one_species
-from kinfinding.formats.grid import Grid, name_key
-from kinfinding.formats.headings import SYNONYMS, candidates, find_header
-from kinfinding.formats.messages import counted, listed, quoted
-from kinfinding.formats.table_source import Source
-from kinfinding.formats.tables import Column, read_table
+from kinfinding.formats.tables.headings import SYNONYMS, candidates, find_header
+from kinfinding.formats.tables.reading import Column, read_table
+from kinfinding.formats.tables.source import Source
+from kinfinding.formats.text.grid import Grid, name_key
+from kinfinding.formats.text.messages import counted, listed, quoted
 from kinfinding.support.errors import InputError, suggest
 
 _DATES = ("date", "set_date", "date_set", "fishing_date", "catch_date", "haul_date", "datetime")

@@ -16,7 +16,7 @@ from ckmr_ibm.status.cpue.logbook import Logbook
 from ckmr_ibm.status.cpue.splines import PERIODS
 from ckmr_ibm.status.cpue.terms import COVARIATES, YEAR, Term, written
 from ckmr_ibm.status.series import LARGEST_CV, year_range
-from kinfinding.formats.messages import counted, listed
+from kinfinding.formats.text.messages import counted, listed
 from kinfinding.support.errors import InputError
 
 _SPARE_SETS, _MOST_CLASSES = 3, 20

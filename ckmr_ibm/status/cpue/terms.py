@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from kinfinding.formats.grid import name_key
+from kinfinding.formats.text.grid import name_key
 from kinfinding.support.errors import InputError
 
 COVARIATES = ("area", "quarter", "month", "targeting", "vessel")

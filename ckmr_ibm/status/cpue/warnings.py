@@ -18,7 +18,7 @@ from ckmr_ibm.status.cpue.mixed_model import (
 )
 from ckmr_ibm.status.cpue.terms import YEAR
 from ckmr_ibm.status.cpue.tweedie import poisson_mean
-from kinfinding.formats.messages import counted, listed
+from kinfinding.formats.text.messages import counted, listed
 
 _FEW_POSITIVE_SETS, _NOTABLE_OVERDISPERSION, _NOTABLE_DRIFT = 5, 1.5, 0.005
 _CODES_FOR_MISSING = (-9999, -999, -99, 999, 9999, 99999)

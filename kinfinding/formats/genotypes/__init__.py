@@ -1,0 +1,1 @@
+"""Genotype files and maps, read and written."""

@@ -1,0 +1,1 @@
+"""Tables with named columns: the one reader and the one writer."""

@@ -1,0 +1,196 @@
+"""Read each kind of table. `rename` maps our column names to the file's."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from kinfinding.formats.tables.columns import (
+    AGED_ANIMALS,
+    CATCH_AT_AGE,
+    CATCHES,
+    COMPARISONS,
+    KIN_WITH_PARENT,
+    PAIR_COUNTS,
+    PAIRS,
+    PEDIGREE,
+    QC_SAMPLES,
+    SAMPLES,
+)
+from kinfinding.formats.tables.ids import near_misses
+from kinfinding.formats.tables.lengths import LengthUse, check_lengths, length_headings
+from kinfinding.formats.tables.reading import Column, read_table
+from kinfinding.formats.text.grid import name_key
+from kinfinding.formats.text.messages import listed, quoted
+from kinfinding.support.errors import InputError
+
+Rename = Mapping[str, str] | None
+_USUAL = ("sample_year", "sex", "age", "length_cm", "haplotype", "region")
+
+
+def _read_filled(path: str | Path, columns: Sequence[Column], rename: Rename) -> pd.DataFrame:
+    table = read_table(path, columns, rename=rename)
+    if table.empty:
+        raise InputError(f"{path}: has a header and no rows. Check that this is the right file.")
+    return table
+
+
+def _with_length(columns: Sequence[Column], lengths: LengthUse | None) -> list[Column]:
+    headings = length_headings(lengths.kind if lengths else None)
+    return [replace(c, synonyms=headings) if c.name == "length_cm" else c for c in columns]
+
+
+def read_samples(
+    path: str | Path,
+    *,
+    rename: Rename = None,
+    lengths: LengthUse | None = None,
+    extra: Sequence[Column] = (),
+) -> pd.DataFrame:
+    """Only `id` is needed. An age that is not given follows from a cohort column."""
+    table = _read_filled(path, [*_with_length(SAMPLES, lengths), *extra], rename)
+    cohort = table.pop("cohort")
+    implied = (table["sample_year"] - cohort).astype(float)
+    if (implied < 0).any():
+        raise InputError(
+            f"{path}: the cohort of {listed(table['id'][implied < 0])} is later than the sampling "
+            "year. Correct one of the two."
+        )
+    stated = np.floor(table["age"])
+    notes = [
+        f"{path}: {note.format(listed(table['id'][rows]))}"
+        for rows, note in (
+            (table["age"] > stated, "the age of {} was rounded down to completed years."),
+            ((stated - implied).abs() > 0, "age and cohort disagree for {}; the age was used."),
+            (
+                cohort.notna() & implied.isna() & stated.isna(),
+                "the cohort of {} gives no age without a sampling year, so it was not used.",
+            ),
+        )
+        if rows.any()
+    ]
+    table["age"] = stated.fillna(implied)
+    if lengths:
+        notes += check_lengths(path, table, lengths, "length_cm" in (rename or {}))
+    for name in ("id", "region", "haplotype", "stock", "plate", "haul"):
+        notes += _spelt_alike(path, name, table[name])
+    absent = [name for name in _USUAL if table[name].isna().all()]
+    known = set(map(name_key, length_headings(None)))
+    unread = [name for name in table.attrs["unread"] if name_key(name) not in known]
+    if absent and unread:
+        notes.append(
+            f"{path}: gives no {', '.join(absent)}. The columns {listed(unread)} were not read. "
+            f"If you want one of them used, name it as in --column {absent[0]}=NAME."
+        )
+    table.attrs["warnings"] += tuple(notes)
+    return table
+
+
+def _spelt_alike(path: str | Path, name: str, column: pd.Series) -> list[str]:
+    """A warning of labels that a slip in typing may have split in two."""
+    labels = pd.Series(column.dropna().unique(), dtype=object)
+    is_code = name in ("id", "haul")  # Their punctuation matters: 1-11 is not 11-1.
+    keys = labels.map((lambda text: text.casefold().lstrip("0")) if is_code else name_key)
+    alike = labels[keys.duplicated(keep=False)]
+    warning = (
+        f"{path}: the {name}s {listed(alike)} count as different. If they are the same, spell "
+        "them alike."
+    )
+    return [warning] if len(alike) else []
+
+
+def read_pairs(path: str | Path, *, rename: Rename = None) -> pd.DataFrame:
+    table = read_table(path, PAIRS, rename=rename)
+    seen = set()
+    for first, second in zip(table["id_1"].tolist(), table["id_2"].tolist(), strict=True):
+        if first == second:
+            raise InputError(f"{path}: {quoted(first)} is paired with itself. Delete that row.")
+        pair = (first, second) if first < second else (second, first)
+        if pair in seen:
+            raise InputError(
+                f"{path}: the pair {listed(pair)} is listed twice. List each pair once, in "
+                "either order."
+            )
+        seen.add(pair)
+    for word, (kin, parent) in KIN_WITH_PARENT.items():
+        rows = table["kin"] == word
+        if (clash := table[rows & table["via"].notna() & (table["via"] != parent)]).size:
+            raise InputError(
+                f"{path}: the pair {listed(clash.iloc[0][['id_1', 'id_2']])} is {word}, but its "
+                f"via is {clash['via'].iloc[0]}. Correct one of the two."
+            )
+        if rows.any():
+            table.loc[rows, ["kin", "via"]] = kin, parent
+    return table
+
+
+def read_comparisons(path: str | Path, *, rename: Rename = None) -> pd.DataFrame:
+    table = _read_filled(path, COMPARISONS, rename)
+    for end in (1, 2):
+        cohort, year, age = (f"{name}_{end}" for name in ("cohort", "sample_year", "age"))
+        table[cohort] = table[cohort].fillna(table[year] - table.pop(age))
+        if (undated := np.flatnonzero(table[cohort].isna())).size:
+            raise InputError(
+                f"{path}: data row {undated[0] + 1:,} has no {cohort}. Fill it in, or give {year} "
+                f"and {age} in its place. If the column has another heading, give --column "
+                f"{cohort}=NAME."
+            )
+    counts = table[list(PAIR_COUNTS)]
+    if counts.drop(columns="fsp").isna().all(axis=None):
+        raise InputError(
+            f"{path}: has no column hsp or pop. Add one, or name it with --column hsp=NAME."
+        )
+    # `hsp` is the total of its classes, which must not be counted again.
+    half = np.fmax(counts["hsp"], counts.drop(columns=["hsp", "fsp", "pop"]).sum(axis=1))
+    impossible = table[half + counts[["fsp", "pop"]].sum(axis=1) > table["comparisons"]]
+    if len(impossible):
+        raise InputError(
+            f"{path}: cohorts {impossible['cohort_1'].iloc[0]:.0f} and "
+            f"{impossible['cohort_2'].iloc[0]:.0f} have more kin pairs than comparisons. Check "
+            "that the columns are not swapped."
+        )
+    regions = pd.concat([table["region_1"], table["region_2"]])
+    table.attrs["warnings"] += tuple(_spelt_alike(path, "region", regions))
+    return table
+
+
+def read_catches(path: str | Path, *, rename: Rename = None) -> pd.DataFrame:
+    return _read_filled(path, CATCHES, rename)
+
+
+def read_catch_at_age(path: str | Path, *, rename: Rename = None) -> pd.DataFrame:
+    return read_table(path, CATCH_AT_AGE, rename=rename)
+
+
+def read_aged_animals(
+    path: str | Path, *, rename: Rename = None, lengths: LengthUse | None = None
+) -> pd.DataFrame:
+    table = _read_filled(path, _with_length(AGED_ANIMALS, lengths), rename)
+    if table[["length_cm", "read_age"]].isna().all(axis=None):
+        raise InputError(
+            f"{path}: has no length_cm and no read_age to set against the ages. Add one, or name "
+            "its column with --column length_cm=NAME."
+        )
+    if lengths:
+        table.attrs["warnings"] += tuple(
+            check_lengths(path, table, lengths, "length_cm" in (rename or {}))
+        )
+    return table
+
+
+def read_pedigree(path: str | Path, *, rename: Rename = None) -> pd.DataFrame:
+    table = _read_filled(path, PEDIGREE, rename)
+    parents = pd.concat([table["mother"], table["father"]]).dropna()
+    if note := near_misses(parents[parents != "0"].tolist(), table["id"].tolist()):
+        table.attrs["warnings"] += (f"{path}: among parents and animals, {note}",)
+    return table
+
+
+def read_qc_samples(path: str | Path, *, rename: Rename = None) -> pd.DataFrame:
+    table = _read_filled(path, QC_SAMPLES, rename)
+    table["kept"] = table["kept"].astype(bool)
+    return table

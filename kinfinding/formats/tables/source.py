@@ -1,0 +1,169 @@
+"""Which of a file's columns is which of ours, and the cells that they hold."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from kinfinding.formats.tables.headings import SYNONYMS, candidates, find_header
+from kinfinding.formats.tables.units import UnitReader, in_tonnes, names_a_count
+from kinfinding.formats.text.grid import Grid, name_key, trim
+from kinfinding.formats.text.messages import listed, quoted
+from kinfinding.support.errors import InputError
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Literal["text", "label", "number", "integer", "year"] = "text"
+    """A label is text in which words such as "unknown" mean missing. A year may be a date.
+    Integers and years come back as int64, or as floats if any is missing."""
+    required: bool = True
+    """If not, a column that the file lacks comes back all missing."""
+    complete: bool = False
+    """Refuse a missing value."""
+    unique: bool = False
+    minimum: float | None = None
+    choices: Mapping[str, Any] | None = None
+    """The value of each allowed word, keyed in lower case without spaces or punctuation."""
+    synonyms: tuple[str, ...] = ()
+    """Other headings, besides the usual ones in `headings.SYNONYMS`."""
+    units: UnitReader | None = None
+    """Finds in the heading a unit, and what to multiply by."""
+    ages: bool = False
+    """Take `YOY` and `3+`. A plus group is missing here, with its least age in `min_NAME`."""
+
+
+class Source:
+    """A file's cells, with the position of each of our columns."""
+
+    def __init__(self, path: str | Path, columns: Sequence[Column], rename: dict[str, str]) -> None:
+        self.rename = rename
+        self.own_names = {name_key(rename.get(column.name, column.name)) for column in columns}
+        wanted = [[*self._spellings(column), column.name] for column in columns]
+        needed = [names for names, column in zip(wanted, columns, strict=True) if column.required]
+        self.grid = grid = Grid(
+            path, lambda top: (find_header(top, needed)[1], find_header(top, wanted)[1])
+        )
+        header, _ = find_header(grid.top, wanted)
+        self.header_place = grid.place(grid.top[header].line)
+        self.names = grid.names(header)
+        found = {column.name: self._candidates(column) for column in columns}
+        self.lines: list[int] = []
+        self.cells: dict[int, list[str]] = {
+            position: [] for ranked in found.values() for _, position in ranked
+        }
+        for line, row in grid.body(header + 1, self.names):
+            self.lines.append(line)
+            for position, kept in self.cells.items():
+                kept.append(row[position])
+        self.positions: dict[str, int] = {}
+        for column in columns:
+            if found[column.name]:
+                self.positions[column.name] = self._choose(column, found[column.name])
+                self._check_merges(column)
+        if "id" in self.positions and not self.names[self.positions["id"]]:
+            self._check_row_names(self.cells[self.positions["id"]])
+
+    def heading(self, column: Column) -> str:
+        return self.names[self.positions[column.name]]
+
+    def refusal(self, column: Column, row: int, cause: str) -> InputError:
+        position = self.positions[column.name]
+        return InputError(
+            f"{self.grid.place(self.lines[row], position)}, column {quoted(self.names[position])}: "
+            f"{quoted(trim(self.cells[position][row]))} {cause}"
+        )
+
+    def factor(self, column: Column) -> float:
+        """What turns the unit in the file's heading into ours."""
+        heading = self.heading(column)
+        unit, size = (column.units and column.units(heading)) or ("", 1.0)
+        if size != 1:
+            self.grid.warn(
+                f"column {quoted(heading)} is in {unit}, so it was multiplied by {size:.4g} to "
+                f"give {column.name}."
+            )
+        if column.units is in_tonnes and names_a_count(heading):
+            self.grid.warn(
+                f"column {quoted(heading)} was read as tonnes. If it counts animals, multiply it "
+                "by their mean weight first."
+            )
+        return size
+
+    def _spellings(self, column: Column) -> list[str]:
+        if column.name in self.rename:
+            return [self.rename[column.name]]
+        others = [*column.synonyms, *SYNONYMS.get(column.name, ())]
+        return [column.name, *(name for name in others if name_key(name) not in self.own_names)]
+
+    def _candidates(self, column: Column) -> list[tuple[int, int]]:
+        if found := candidates(self.names, self._spellings(column)):
+            return found
+        wanted = self.rename.get(column.name, column.name)
+        if column.name in self.names:
+            self.grid.warn(
+                f"has no column {quoted(wanted)}, so its column {column.name!r} was read."
+            )
+            return [(0, self.names.index(column.name))]
+        if wanted == "id" and not self.names[0]:
+            return [(0, 0)]
+        if column.required or column.name in self.rename:
+            raise InputError(
+                f"{self.header_place}: has no column {quoted(wanted)} among "
+                f"{listed(filter(None, self.names), 12)}. Add it, or name the column to use "
+                f"with --column {column.name}=NAME."
+            )
+        return []
+
+    def _choose(self, column: Column, ranked: list[tuple[int, int]]) -> int:
+        rank, best = ranked[0]
+        rivals = [(r, p) for r, p in ranked[1:] if self.cells[p] != self.cells[best]]
+        if rivals and rivals[0][0] == rank:
+            raise InputError(
+                f"{self.header_place}: columns {best + 1} and {rivals[0][1] + 1} are both headed "
+                f"{quoted(self.names[best])} but differ. Rename or delete one."
+            )
+        if rivals:
+            self.grid.warn(
+                f"column {quoted(self.names[best])} was read as {column.name}, and "
+                f"{listed(self.names[p] for _, p in rivals)} was not. To choose another, give "
+                f"--column {column.name}=NAME."
+            )
+        elif rank > 1:
+            self.grid.warn(f"column {quoted(self.names[best])} was read as {column.name}.")
+        return best
+
+    def _check_row_names(self, names: list[str]) -> None:
+        """R's unnamed first column holds either the ids or mere row numbers."""
+        counting = [str(number) for number in range(len(names) + 1)]
+        if not any(map(trim, names)) or names in (counting[1:], counting[:-1]):
+            raise InputError(
+                f"{self.header_place}: has no column 'id', and its unnamed first column is empty "
+                "or only counts the rows. Add a column of ids, or name it with --column id=NAME."
+            )
+        self.grid.warn("has no id column, so the ids were taken from its unnamed first column.")
+
+    def _check_merges(self, column: Column) -> None:
+        """A merged year holds for each of its rows, but a merged catch may be their sum."""
+        if not self.grid.sheet:
+            return
+        rows = {line: row for row, line in enumerate(self.lines)}
+        merges = [
+            merge
+            for merge in self.grid.sheet.merges
+            if self.positions[column.name] in merge.positions and merge.lines[0] in rows
+        ]
+        for merge in merges:
+            if column.kind in ("number", "integer") or len(merge.positions) > 1:
+                raise InputError(
+                    f"{self.grid.path}: the cells {merge.name} are merged, in the column "
+                    f"{quoted(self.heading(column))}. Unmerge them, and give each its own value."
+                )
+        if merges:
+            self.grid.warn(
+                f"the cells {listed(merge.name for merge in merges)} are merged. Their "
+                f"{column.name} was used for every row that they span."
+            )

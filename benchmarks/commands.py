@@ -25,7 +25,7 @@ CKMR = ("-m", "ckmr_ibm")
 SMALL = ("--set", "population.females=8000", "--set", "sampling.per_year=160")
 REPLICATE = """
 import json, time, ckmr_ibm
-from ckmr_ibm.pipeline import Replicate
+from ckmr_ibm.replicate.pipeline import Replicate
 scenario = ckmr_ibm.load_scenario("mako", {"genetics.engine": "gene-drop"})
 for seed in (1, 2):  # The first loads the kernels.
     cpu, wall = time.process_time(), time.perf_counter()

@@ -14,15 +14,15 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 from threadpoolctl import threadpool_limits
 
-from ckmr_ibm.estimation.analysis import read_scenario
-from ckmr_ibm.estimation.data.tables import FitData
 from ckmr_ibm.estimation.fit import fit
 from ckmr_ibm.estimation.inference.optimiser import maximise
 from ckmr_ibm.estimation.inference.starting_values import starting_vector
-from ckmr_ibm.estimation.model.likelihood import Likelihood
-from ckmr_ibm.estimation.model.observations import set_up
-from ckmr_ibm.pipeline import Replicate
+from ckmr_ibm.estimation.likelihood.observations import set_up
+from ckmr_ibm.estimation.likelihood.total import Likelihood
+from ckmr_ibm.estimation.settings.analysis import read_scenario
+from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.planning.precision import design
+from ckmr_ibm.replicate.pipeline import Replicate
 from ckmr_ibm.scenario.loading import load_scenario
 from ckmr_ibm.scenario.schema import Scenario
 

@@ -25,7 +25,7 @@ from ckmr_ibm.genetics.gene_drop import GeneDrop
 from ckmr_ibm.genetics.genotyping import simulate_genotypes
 from ckmr_ibm.genetics.haplotypes import founder_haplotypes
 from ckmr_ibm.genetics.lineage import trace_lineage
-from ckmr_ibm.population.pedigree import Pedigree
+from ckmr_ibm.population.pedigree.arrays import Pedigree
 from ckmr_ibm.population.simulation import simulate_population
 from ckmr_ibm.scenario.genetics import Genetics
 from ckmr_ibm.scenario.loading import load_scenario

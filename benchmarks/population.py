@@ -18,9 +18,9 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import psutil
 
+from ckmr_ibm.population.pedigree.true_kin import true_pairs
 from ckmr_ibm.population.schedule import Schedule
 from ckmr_ibm.population.simulation import simulate_population
-from ckmr_ibm.population.true_kin import true_pairs
 from ckmr_ibm.scenario.curves import life_history
 from ckmr_ibm.scenario.loading import load_scenario
 from ckmr_ibm.scenario.schema import Scenario

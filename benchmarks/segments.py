@@ -8,7 +8,7 @@ import time
 from functools import partial
 from pathlib import Path
 
-from ckmr_ibm.pipeline import Replicate
+from ckmr_ibm.replicate.pipeline import Replicate
 from ckmr_ibm.scenario.loading import load_scenario
 from kinfinding import find_kin
 from kinfinding.report.chromosomes import map_sections

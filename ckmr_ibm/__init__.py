@@ -18,13 +18,13 @@ if TYPE_CHECKING:
     from ckmr_ibm.commands.results import Results
     from ckmr_ibm.commands.running import run
     from ckmr_ibm.commands.simulation import simulate
-    from ckmr_ibm.commands.status import (
+    from ckmr_ibm.commands.status.assessments import (
         status_catch_only,
         status_production,
         status_trend,
     )
-    from ckmr_ibm.commands.status_logbooks import status_cpue, status_reconstruct
-    from ckmr_ibm.commands.status_projections import status_growth_rate, status_risk
+    from ckmr_ibm.commands.status.logbooks import status_cpue, status_reconstruct
+    from ckmr_ibm.commands.status.projections import status_growth_rate, status_risk
     from ckmr_ibm.commands.stored import load
     from ckmr_ibm.commands.studies import run_study
     from ckmr_ibm.planning.sample_size import sample_size
@@ -75,9 +75,13 @@ _HOMES = {
     "ckmr_ibm.commands.results": ("Results",),
     "ckmr_ibm.commands.running": ("run",),
     "ckmr_ibm.commands.simulation": ("simulate",),
-    "ckmr_ibm.commands.status_logbooks": ("status_cpue", "status_reconstruct"),
-    "ckmr_ibm.commands.status_projections": ("status_growth_rate", "status_risk"),
-    "ckmr_ibm.commands.status": ("status_catch_only", "status_production", "status_trend"),
+    "ckmr_ibm.commands.status.logbooks": ("status_cpue", "status_reconstruct"),
+    "ckmr_ibm.commands.status.projections": ("status_growth_rate", "status_risk"),
+    "ckmr_ibm.commands.status.assessments": (
+        "status_catch_only",
+        "status_production",
+        "status_trend",
+    ),
     "ckmr_ibm.commands.stored": ("load",),
     "ckmr_ibm.commands.studies": ("run_study",),
     "ckmr_ibm.planning.sample_size": ("sample_size",),

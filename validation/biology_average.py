@@ -17,7 +17,7 @@ from ckmr_ibm.estimation.inference.averaging import average_over_biology
 from ckmr_ibm.estimation.inference.laplace import shrinkage
 from ckmr_ibm.estimation.inference.optimiser import Optimum, maximise
 from ckmr_ibm.estimation.inference.starting_values import starting_vector
-from ckmr_ibm.estimation.model.likelihood import Likelihood
+from ckmr_ibm.estimation.likelihood.total import Likelihood
 from ckmr_ibm.planning.expected_study import expected_study
 from ckmr_ibm.scenario.curves import Floats
 from ckmr_ibm.scenario.loading import load_scenario

@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 from estimation_support import Simulated, print_table, simulate
 
-from ckmr_ibm.estimation.analysis import read_scenario
 from ckmr_ibm.estimation.data.layers import (
     FATHER,
     MOTHER,
     OTHER_HAPLOTYPE,
     SAME_HAPLOTYPE,
 )
-from ckmr_ibm.estimation.model.expected_counts import Model
-from ckmr_ibm.estimation.model.observations import set_up
+from ckmr_ibm.estimation.likelihood.expected_counts import Model
+from ckmr_ibm.estimation.likelihood.observations import set_up
+from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.planning.true_state import true_state
 from ckmr_ibm.scenario.loading import load_scenario
 from ckmr_ibm.scenario.schema import Scenario

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.data.tables import FitData
+from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.genetics.mtdna import assign_haplotypes
 from ckmr_ibm.planning.injected_errors import observed_true_pairs
+from ckmr_ibm.population.pedigree.true_kin import true_pairs
 from ckmr_ibm.population.simulation import SimulatedPopulation, simulate_population
-from ckmr_ibm.population.true_kin import true_pairs
 from ckmr_ibm.scenario.schema import Scenario
 from kinfinding.support.work import substream
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import ks_2samp, kurtosis
 
+from ckmr_ibm.population.pedigree.true_kin import true_pairs
 from ckmr_ibm.population.simulation import simulate_population
-from ckmr_ibm.population.true_kin import true_pairs
 from ckmr_ibm.scenario.loading import load_scenario
 from kinfinding.formats.genotypes.vcf_writer import write_vcf
 from tests.genetics import helpers, test_inheritance

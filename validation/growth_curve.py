@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from ckmr_ibm.estimation.analysis import read_scenario
 from ckmr_ibm.estimation.data.ages import sample_ages
 from ckmr_ibm.estimation.data.true_ages import TrueAges
-from ckmr_ibm.pipeline import Replicate
+from ckmr_ibm.estimation.settings.analysis import read_scenario
+from ckmr_ibm.replicate.pipeline import Replicate
 from ckmr_ibm.scenario.curves import FEMALE, SEXES, Floats, length_at_age
 from ckmr_ibm.scenario.loading import assumed_scenario, load_scenario
 from ckmr_ibm.scenario.schema import Scenario

@@ -11,7 +11,7 @@ import argparse
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.pipeline import Replicate
+from ckmr_ibm.replicate.pipeline import Replicate
 from ckmr_ibm.scenario.loading import load_scenario
 
 SCALED = {"population.females": 40_000, "sampling.per_year": 450, "genetics.engine": "gene-drop"}

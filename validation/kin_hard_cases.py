@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.pipeline import Replicate
+from ckmr_ibm.replicate.pipeline import Replicate
 from ckmr_ibm.scenario.loading import load_scenario
 from kinfinding import Settings, find_kin
 from kinfinding.formats.genotypes.plink import write_bed

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from estimation_support import print_table
 
-from ckmr_ibm.pipeline import Replicate
+from ckmr_ibm.replicate.pipeline import Replicate
 from ckmr_ibm.scenario.loading import load_scenario
 from ckmr_ibm.study.summary import median_error
 

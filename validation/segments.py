@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ckmr_ibm.genetics.analyst_map import analyst_map
-from ckmr_ibm.pipeline import Replicate
+from ckmr_ibm.replicate.pipeline import Replicate
 from ckmr_ibm.scenario.genetics import Genetics
 from ckmr_ibm.scenario.loading import load_scenario
 from kinfinding import Settings, find_kin

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import ckmr_ibm
 from ckmr_ibm.population.simulation import simulate_population
-from ckmr_ibm.stages import POPULATION, stream
+from ckmr_ibm.replicate.stages import POPULATION, stream
 from ckmr_ibm.status.truth import true_catches, true_index
 from ckmr_ibm.study.scoring import with_truth
 from tests.status.logbooks import (

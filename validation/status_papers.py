@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ckmr_ibm.commands.status_inputs import risk_cases
+from ckmr_ibm.commands.status.inputs import risk_cases
+from ckmr_ibm.replicate.stages import stream
 from ckmr_ibm.scenario.status import GrowthRate
-from ckmr_ibm.stages import stream
 from ckmr_ibm.status.growth_rate import brunel_cases, growth_rate
 from ckmr_ibm.status.risk import stage_risk
 

@@ -156,7 +156,7 @@ def init(
 ) -> None:
     """Print a commented scenario to start from."""
     from ckmr_ibm.commands.catalogue import init
-    from ckmr_ibm.folders import output_file
+    from ckmr_ibm.store.publishing import output_file
     from kinfinding.support.atomic import write_text
 
     text = init(name)

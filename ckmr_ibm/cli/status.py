@@ -72,7 +72,7 @@ def risk(
     source: RiskInput, out: Out, seed: Seed = 1, changes: Set = None, force: Force = False
 ) -> None:
     """Risk of quasi-extinction under a range of harvests."""
-    from ckmr_ibm.commands.status_projections import status_risk
+    from ckmr_ibm.commands.status.projections import status_risk
 
     results = status_risk(source, out=out, seed=seed, changes=parse_changes(changes), force=force)
     shown = ["case", "risk", "median_years", "category", "minimum_biomass", "yield"]
@@ -84,7 +84,7 @@ def growth_rate(
     source: SpeciesInput, out: Out, seed: Seed = 1, changes: Set = None, force: Force = False
 ) -> None:
     """The intrinsic rate of increase, from life history alone."""
-    from ckmr_ibm.commands.status_projections import status_growth_rate
+    from ckmr_ibm.commands.status.projections import status_growth_rate
 
     _show(
         status_growth_rate(source, out=out, seed=seed, changes=parse_changes(changes), force=force)
@@ -102,7 +102,7 @@ def catch_only(
     force: Force = False,
 ) -> None:
     """CMSY: stock status from catches and priors."""
-    from ckmr_ibm.commands.status import status_catch_only
+    from ckmr_ibm.commands.status.assessments import status_catch_only
 
     results = status_catch_only(
         source,
@@ -128,7 +128,7 @@ def production(
     force: Force = False,
 ) -> None:
     """The Bayesian Schaefer model: catches and an abundance index."""
-    from ckmr_ibm.commands.status import status_production
+    from ckmr_ibm.commands.status.assessments import status_production
 
     results = status_production(
         source,
@@ -154,7 +154,7 @@ def trend(
     force: Force = False,
 ) -> None:
     """Change over three generations, and the Red List category."""
-    from ckmr_ibm.commands.status import status_trend
+    from ckmr_ibm.commands.status.assessments import status_trend
 
     results = status_trend(
         source,
@@ -192,7 +192,7 @@ def cpue(
     force: Force = False,
 ) -> None:
     """An abundance index from a logbook's catch rates."""
-    from ckmr_ibm.commands.status_logbooks import status_cpue
+    from ckmr_ibm.commands.status.logbooks import status_cpue
 
     results = status_cpue(
         source, out=out, model=model, columns=parse_columns(columns), seed=seed, force=force
@@ -229,7 +229,7 @@ def reconstruct(
     force: Force = False,
 ) -> None:
     """Shark catches from the target species' catch and observed ratios."""
-    from ckmr_ibm.commands.status_logbooks import status_reconstruct
+    from ckmr_ibm.commands.status.logbooks import status_reconstruct
 
     results = status_reconstruct(
         source,

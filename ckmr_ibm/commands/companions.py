@@ -11,7 +11,7 @@ import pandas as pd
 
 from ckmr_ibm.commands.analysis_results import KinResults
 from ckmr_ibm.commands.sources import is_path, paths_among, readable
-from ckmr_ibm.provenance import fingerprint, read_provenance
+from ckmr_ibm.store.provenance import fingerprint, read_provenance
 from kinfinding.support.errors import InputError
 
 _COMPANIONS = ("pairs", "kinfinding", "qc_samples")

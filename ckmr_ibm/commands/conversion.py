@@ -17,7 +17,7 @@ from ckmr_ibm.commands.genotype_sources import (
 )
 from ckmr_ibm.commands.results import Results, reading_warnings
 from ckmr_ibm.commands.sources import TableSource, content_key, paths_among, readable
-from ckmr_ibm.folders import output_file, restore_if_interrupted
+from ckmr_ibm.store.publishing import output_file, restore_if_interrupted
 from kinfinding.formats.genotypes import exports
 from kinfinding.formats.genotypes.plink import write_bed
 from kinfinding.formats.genotypes.vcf_writer import write_vcf

@@ -9,8 +9,8 @@ from ckmr_ibm.commands.analysis_results import CountResults, KinResults
 from ckmr_ibm.commands.companions import with_companions
 from ckmr_ibm.commands.fit_inputs import read_inputs
 from ckmr_ibm.commands.sources import TableSource, content_key, paths_among
-from ckmr_ibm.folders import output_file, restore_if_interrupted
 from ckmr_ibm.own_methods.kin_counts import count_kin
+from ckmr_ibm.store.publishing import output_file, restore_if_interrupted
 from kinfinding.formats.tables.reading import write_table
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from ckmr_ibm.commands.companions import companion_warnings
 from ckmr_ibm.commands.results import reading_warnings
 from ckmr_ibm.commands.sources import read_summary
-from ckmr_ibm.estimation.data.tables import FitData
+from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.scenario.schema import Scenario
 from ckmr_ibm.status.reading import INDEX_COLUMNS, read_index
 from kinfinding.formats.tables import columns, layouts

@@ -15,15 +15,15 @@ from ckmr_ibm.commands.fit_inputs import Inputs, read_inputs
 from ckmr_ibm.commands.results import with_warnings, write_tables, written_to
 from ckmr_ibm.commands.sources import TableSource, content_key, paths_among
 from ckmr_ibm.estimation import fit as fitting
-from ckmr_ibm.estimation.analysis import read_scenario
 from ckmr_ibm.estimation.biology.beliefs import is_biological
-from ckmr_ibm.folders import REPORT, output_folder, restore_if_interrupted
-from ckmr_ibm.named_files import file_fingerprints, method_files
+from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.own_methods.estimator import estimate
-from ckmr_ibm.provenance import read_provenance
+from ckmr_ibm.replicate.stages import ESTIMATE, settings_key
 from ckmr_ibm.scenario.loading import ScenarioSource, assumed_scenario, load_for_fit, scenario_text
 from ckmr_ibm.scenario.schema import Scenario
-from ckmr_ibm.stages import ESTIMATE, settings_key
+from ckmr_ibm.store.named_files import file_fingerprints, method_files
+from ckmr_ibm.store.provenance import read_provenance
+from ckmr_ibm.store.publishing import REPORT, output_folder, restore_if_interrupted
 from kinfinding.support.atomic import write_json, write_text
 from kinfinding.support.errors import InputError
 

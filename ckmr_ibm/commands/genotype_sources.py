@@ -12,8 +12,8 @@ import pandas as pd
 
 from ckmr_ibm.commands.simulation_results import GenotypeResults
 from ckmr_ibm.commands.sources import is_path, readable
-from ckmr_ibm.named_files import file_set
-from ckmr_ibm.provenance import fingerprint
+from ckmr_ibm.store.named_files import file_set
+from ckmr_ibm.store.provenance import fingerprint
 from kinfinding.formats.genotypes.layouts.recognition import TABLE_FORMATS, read_genotype_table
 from kinfinding.formats.genotypes.reading import read_genotypes
 from kinfinding.formats.text.limits import check_size

@@ -21,11 +21,11 @@ from ckmr_ibm.commands.results import write_tables, written_to
 from ckmr_ibm.commands.simulation_results import GenotypeResults, SimulationResults, origin_fields
 from ckmr_ibm.commands.sources import TableSource, is_path
 from ckmr_ibm.commands.trees import Labels, labelled_trees
-from ckmr_ibm.folders import open_folder
 from ckmr_ibm.genetics.genotyping import SimulatedGenotypes, simulate_genotypes
+from ckmr_ibm.replicate.stages import GENOTYPES, StageProgress, silent, stream
 from ckmr_ibm.scenario.genetics import Genetics
 from ckmr_ibm.scenario.loading import ScenarioSource, scenario_text
-from ckmr_ibm.stages import GENOTYPES, StageProgress, silent, stream
+from ckmr_ibm.store.publishing import open_folder
 from kinfinding.formats.genotypes.plink import write_bed
 from kinfinding.formats.genotypes.vcf_writer import write_vcf
 from kinfinding.support.atomic import write_text

@@ -15,17 +15,17 @@ from ckmr_ibm.commands.simulation import genotype_identity, simulation_identity
 from ckmr_ibm.commands.simulation_results import SimulationResults
 from ckmr_ibm.commands.sources import TableSource, content_key, is_path, paths_among, readable
 from ckmr_ibm.commands.trees import linked
-from ckmr_ibm.folders import restore_if_interrupted
 from ckmr_ibm.genetics.mtdna import assign_haplotypes
-from ckmr_ibm.named_files import file_set, input_files
-from ckmr_ibm.population.pedigree import Pedigree
-from ckmr_ibm.population.true_kin import true_pairs
-from ckmr_ibm.provenance import digest, fingerprint, read_provenance
+from ckmr_ibm.population.pedigree.arrays import Pedigree
+from ckmr_ibm.population.pedigree.true_kin import true_pairs
+from ckmr_ibm.replicate.stages import only_acts_on_genotypes, stream
 from ckmr_ibm.scenario.genetics import Genetics
 from ckmr_ibm.scenario.loading import ScenarioSource, anchor_paths, load_scenario, read_toml
 from ckmr_ibm.scenario.overrides import apply_changes, flatten
 from ckmr_ibm.scenario.schema import Scenario
-from ckmr_ibm.stages import only_acts_on_genotypes, stream
+from ckmr_ibm.store.named_files import file_set, input_files
+from ckmr_ibm.store.provenance import digest, fingerprint, read_provenance
+from ckmr_ibm.store.publishing import restore_if_interrupted
 from kinfinding.formats.tables.layouts import read_pairs, read_pedigree, read_samples
 from kinfinding.formats.tables.reading import Column, read_table
 from kinfinding.support.errors import InputError

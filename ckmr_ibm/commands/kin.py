@@ -20,14 +20,14 @@ from ckmr_ibm.commands.genotype_sources import (
 from ckmr_ibm.commands.map_sources import load_map, map_key, map_notes, split_columns
 from ckmr_ibm.commands.results import reading_warnings, with_warnings, write_tables, written_to
 from ckmr_ibm.commands.sources import TableSource, content_key, paths_among, readable
-from ckmr_ibm.folders import REPORT, output_folder, restore_if_interrupted
-from ckmr_ibm.named_files import method_files
 from ckmr_ibm.own_methods.kin_finder import OwnKin, find_own_kin
-from ckmr_ibm.provenance import fingerprint
+from ckmr_ibm.replicate.stages import KIN, StageProgress, silent
 from ckmr_ibm.scenario.loading import anchor_paths
 from ckmr_ibm.scenario.methods import KinFinding
 from ckmr_ibm.scenario.overrides import apply_changes
-from ckmr_ibm.stages import KIN, StageProgress, silent
+from ckmr_ibm.store.named_files import method_files
+from ckmr_ibm.store.provenance import fingerprint
+from ckmr_ibm.store.publishing import REPORT, output_folder, restore_if_interrupted
 from kinfinding import finder
 from kinfinding.formats.tables.ids import check_ids
 from kinfinding.formats.tables.layouts import read_samples

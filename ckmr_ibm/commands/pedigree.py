@@ -10,10 +10,10 @@ import pandas as pd
 from ckmr_ibm.commands.analysis_results import TrueKinResults
 from ckmr_ibm.commands.results import reading_warnings
 from ckmr_ibm.commands.sources import TableSource, paths_among, readable
-from ckmr_ibm.folders import output_file, restore_if_interrupted
-from ckmr_ibm.population.pedigree import Pedigree
-from ckmr_ibm.population.pedigree_table import pedigree_from_table
-from ckmr_ibm.population.true_kin import true_pairs
+from ckmr_ibm.population.pedigree.arrays import Pedigree
+from ckmr_ibm.population.pedigree.table import pedigree_from_table
+from ckmr_ibm.population.pedigree.true_kin import true_pairs
+from ckmr_ibm.store.publishing import output_file, restore_if_interrupted
 from kinfinding.formats.tables.ids import check_ids
 from kinfinding.formats.tables.layouts import read_pedigree
 from kinfinding.formats.tables.reading import Column, read_table, write_table

@@ -10,11 +10,11 @@ from typing import Any
 from ckmr_ibm.commands.analysis_results import DesignResults
 from ckmr_ibm.commands.fitting import describe_model, scenario_file_name
 from ckmr_ibm.commands.results import write_tables, written_to
-from ckmr_ibm.folders import REPORT, output_folder, restore_if_interrupted
 from ckmr_ibm.planning import precision as fisher
+from ckmr_ibm.replicate.stages import ESTIMATE, settings_key
 from ckmr_ibm.report.design import design_sections
 from ckmr_ibm.scenario.loading import ScenarioSource, load_scenario, scenario_text
-from ckmr_ibm.stages import ESTIMATE, settings_key
+from ckmr_ibm.store.publishing import REPORT, output_folder, restore_if_interrupted
 from kinfinding.support.atomic import write_text
 from kinfinding.support.errors import InputError
 from kinfinding.support.page import write_page

@@ -23,13 +23,13 @@ from ckmr_ibm.commands.fitting import (
 from ckmr_ibm.commands.kin import kin_notes, kin_summaries, kin_tables, write_kin
 from ckmr_ibm.commands.results import report_sections, write_tables, written_to
 from ckmr_ibm.commands.simulation_results import RunResults, origin_fields
-from ckmr_ibm.folders import REPORT, open_folder
-from ckmr_ibm.named_files import file_fingerprints, input_files
 from ckmr_ibm.own_methods.kin_finder import OwnKin
-from ckmr_ibm.pipeline import Replicate
+from ckmr_ibm.replicate.pipeline import Replicate
+from ckmr_ibm.replicate.stages import StageProgress, silent
 from ckmr_ibm.scenario.loading import ScenarioSource, load_scenario, scenario_text
 from ckmr_ibm.scenario.schema import Scenario
-from ckmr_ibm.stages import StageProgress, silent
+from ckmr_ibm.store.named_files import file_fingerprints, input_files
+from ckmr_ibm.store.publishing import REPORT, open_folder
 from ckmr_ibm.study.scoring import (
     confusion_table,
     kin_errors,

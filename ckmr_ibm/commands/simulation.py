@@ -10,13 +10,13 @@ import pandas as pd
 
 from ckmr_ibm.commands.results import write_tables, written_to
 from ckmr_ibm.commands.simulation_results import SimulationResults, origin_fields
-from ckmr_ibm.folders import output_folder
-from ckmr_ibm.named_files import file_fingerprints, input_files
-from ckmr_ibm.population.pedigree_table import pedigree_table
-from ckmr_ibm.population_stages import PopulationStages
+from ckmr_ibm.population.pedigree.table import pedigree_table
+from ckmr_ibm.replicate.population_stages import PopulationStages
+from ckmr_ibm.replicate.stages import ESTIMATE, GENOTYPES, StageProgress, settings_key, silent
 from ckmr_ibm.scenario.loading import ScenarioSource, load_scenario, scenario_text
 from ckmr_ibm.scenario.schema import Scenario
-from ckmr_ibm.stages import ESTIMATE, GENOTYPES, StageProgress, settings_key, silent
+from ckmr_ibm.store.named_files import file_fingerprints, input_files
+from ckmr_ibm.store.publishing import output_folder
 from kinfinding.support.atomic import write_text
 
 SIMULATION_FILES = (

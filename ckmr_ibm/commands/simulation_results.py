@@ -12,8 +12,8 @@ import pandas as pd
 
 from ckmr_ibm.commands.analysis_results import FitResults, KinResults, ScenarioResults
 from ckmr_ibm.commands.results import NamedTable, Results
+from ckmr_ibm.replicate.stages import GENOTYPES, stream
 from ckmr_ibm.scenario.genetics import Genetics
-from ckmr_ibm.stages import GENOTYPES, stream
 from kinfinding.genotypes import Genotypes
 from kinfinding.support.errors import InputError
 

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.provenance import digest, fingerprint, read_json
+from ckmr_ibm.store.provenance import digest, fingerprint, read_json
 from kinfinding.formats.text.in_memory import MemoryTable
 from kinfinding.support.errors import InputError
 

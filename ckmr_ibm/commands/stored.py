@@ -26,11 +26,11 @@ from ckmr_ibm.commands.simulation_results import (
     origin_fields,
 )
 from ckmr_ibm.commands.studies import headline_table, study_sections
-from ckmr_ibm.folders import REPORT, restore_if_interrupted
-from ckmr_ibm.provenance import fingerprint, read_json, read_provenance
 from ckmr_ibm.report.design import design_sections
 from ckmr_ibm.report.estimates import estimate_sections
 from ckmr_ibm.scenario.loading import load_for_fit, load_scenario
+from ckmr_ibm.store.provenance import fingerprint, read_json, read_provenance
+from ckmr_ibm.store.publishing import REPORT, restore_if_interrupted
 from ckmr_ibm.study.plan import Headline
 from kinfinding.formats.text.cells import unescape
 from kinfinding.formats.text.messages import listed

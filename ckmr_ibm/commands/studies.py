@@ -13,12 +13,12 @@ import pandas as pd
 from ckmr_ibm.commands.analysis_results import StudyResults
 from ckmr_ibm.commands.results import write_tables, written_to
 from ckmr_ibm.commands.sources import is_path, paths_among
-from ckmr_ibm.folders import REPORT, open_folder
-from ckmr_ibm.named_files import input_files
-from ckmr_ibm.provenance import fingerprint
+from ckmr_ibm.replicate.stages import StageProgress, silent
 from ckmr_ibm.report import study as report
 from ckmr_ibm.scenario.loading import read_toml
-from ckmr_ibm.stages import StageProgress, silent
+from ckmr_ibm.store.named_files import input_files
+from ckmr_ibm.store.provenance import fingerprint
+from ckmr_ibm.store.publishing import REPORT, open_folder
 from ckmr_ibm.study.agreement import makers
 from ckmr_ibm.study.cluster import run_on_cluster
 from ckmr_ibm.study.executors import run_locally

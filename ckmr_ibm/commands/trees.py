@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 import tskit
 
-from ckmr_ibm.population.pedigree_table import pedigree_from_table
-from ckmr_ibm.provenance import versions
+from ckmr_ibm.population.pedigree.table import pedigree_from_table
 from ckmr_ibm.scenario.curves import SEXES
+from ckmr_ibm.store.provenance import versions
 
 if TYPE_CHECKING:
-    from ckmr_ibm.population.pedigree import Pedigree
+    from ckmr_ibm.population.pedigree.arrays import Pedigree
 
 _JSON = tskit.MetadataSchema.permissive_json()
 

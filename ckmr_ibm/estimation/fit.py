@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.analysis import read_scenario
 from ckmr_ibm.estimation.data.ages import odd_length_warnings
-from ckmr_ibm.estimation.data.tables import FitData
 from ckmr_ibm.estimation.dynamics.adults_only import AdultsOnly
 from ckmr_ibm.estimation.dynamics.age_structured import AgeStructured
 from ckmr_ibm.estimation.inference.averaging import average_over_biology
@@ -20,8 +18,8 @@ from ckmr_ibm.estimation.inference.cycles import fit_cycles
 from ckmr_ibm.estimation.inference.optimiser import Optimum
 from ckmr_ibm.estimation.inference.profiles import profile_rows, profile_table
 from ckmr_ibm.estimation.inference.starting_values import starting_vector
-from ckmr_ibm.estimation.model.likelihood import Likelihood
-from ckmr_ibm.estimation.model.observations import Observations, set_up
+from ckmr_ibm.estimation.likelihood.observations import Observations, set_up
+from ckmr_ibm.estimation.likelihood.total import Likelihood
 from ckmr_ibm.estimation.results.adults_in_hand import with_adults_in_hand
 from ckmr_ibm.estimation.results.assumptions import assumption_warnings, biology_table, cycle_table
 from ckmr_ibm.estimation.results.diagnostics import result_warnings, setup_warnings
@@ -29,6 +27,8 @@ from ckmr_ibm.estimation.results.estimates import estimate_table
 from ckmr_ibm.estimation.results.goodness_of_fit import goodness_table, information_criterion
 from ckmr_ibm.estimation.results.lower_bound import lower_bound_table, smallest_stock
 from ckmr_ibm.estimation.results.residuals import comparison_table, region_table, residual_table
+from ckmr_ibm.estimation.settings.analysis import read_scenario
+from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.scenario.curves import Floats
 from ckmr_ibm.scenario.schema import Scenario
 from kinfinding.support.errors import InputError

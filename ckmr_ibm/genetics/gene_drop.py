@@ -11,7 +11,7 @@ from ckmr_ibm.genetics.draws import random_word, stream_key, uniform
 from ckmr_ibm.genetics.genome import Chromosome
 from ckmr_ibm.genetics.haplotypes import Bits, columns_from
 from ckmr_ibm.genetics.lineage import Lineage
-from ckmr_ibm.population.pedigree import UNKNOWN
+from ckmr_ibm.population.pedigree.arrays import UNKNOWN
 from kinfinding.support.jit import kernel
 from kinfinding.support.prefetch import prefetch
 

@@ -16,7 +16,7 @@ from ckmr_ibm.genetics.founders import genome_and_panel
 from ckmr_ibm.genetics.inheritance import inherit
 from ckmr_ibm.genetics.regional_stocks import regional_stocks
 from ckmr_ibm.genetics.tubes import fill_tubes
-from ckmr_ibm.population.pedigree import Pedigree
+from ckmr_ibm.population.pedigree.arrays import Pedigree
 from ckmr_ibm.scenario.genetics import Genetics
 from kinfinding.genotypes import Genotypes
 from kinfinding.support.errors import InputError

@@ -23,7 +23,7 @@ from ckmr_ibm.genetics.haplotypes import Bits, founder_haplotypes, unpack_allele
 from ckmr_ibm.genetics.lineage import Lineage, trace_lineage
 from ckmr_ibm.genetics.panel import Panel
 from ckmr_ibm.genetics.sharing import shared_morgans
-from ckmr_ibm.population.pedigree import Pedigree
+from ckmr_ibm.population.pedigree.arrays import Pedigree
 from kinfinding.support.processes import Caller, worker_processes
 from kinfinding.support.resources import available_cores
 from kinfinding.support.work import (

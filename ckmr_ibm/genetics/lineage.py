@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ckmr_ibm.population.pedigree import UNKNOWN, Pedigree
+from ckmr_ibm.population.pedigree.arrays import UNKNOWN, Pedigree
 from kinfinding.support.jit import kernel
 
 

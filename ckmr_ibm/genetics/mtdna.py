@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ckmr_ibm.population.pedigree import UNKNOWN, Pedigree
+from ckmr_ibm.population.pedigree.arrays import UNKNOWN, Pedigree
 from ckmr_ibm.scenario.genetics import Genetics
 
 

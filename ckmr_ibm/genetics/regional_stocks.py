@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ckmr_ibm.genetics.panel import Panel
-from ckmr_ibm.population.pedigree import Pedigree
+from ckmr_ibm.population.pedigree.arrays import Pedigree
 from kinfinding.support.errors import InputError
 from kinfinding.support.work import substream
 

@@ -13,12 +13,12 @@ from typing import Any, TypeVar
 import pandas as pd
 import tomli_w
 
-from ckmr_ibm.named_files import method_files
 from ckmr_ibm.own_methods.helper import Job, child_environment
 from ckmr_ibm.own_methods.helper_pool import ask_helper
-from ckmr_ibm.provenance import unreadable
 from ckmr_ibm.scenario.methods import OwnMethod
 from ckmr_ibm.scenario.overrides import flatten
+from ckmr_ibm.store.named_files import method_files
+from ckmr_ibm.store.provenance import unreadable
 from kinfinding.formats.genotypes.vcf_writer import write_vcf
 from kinfinding.formats.tables.reading import write_table
 from kinfinding.genotypes import Genotypes

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.data.tables import FitData, numbers
 from ckmr_ibm.estimation.fit import Fit, fit
-from ckmr_ibm.intervals import Z_95
+from ckmr_ibm.estimation.settings.given_data import FitData, numbers
 from ckmr_ibm.own_methods.beliefs import analysts_scenario, own_settings
 from ckmr_ibm.own_methods.calling import call_method
 from ckmr_ibm.own_methods.kin_counts import count_kin
 from ckmr_ibm.scenario.schema import Scenario
 from kinfinding.formats.tables.reading import Column, read_table
 from kinfinding.support.errors import InputError
+from kinfinding.support.numbers import Z_95
 
 _NUMBERS = ("estimate", "se", "lower", "upper")
 _COLUMNS = (

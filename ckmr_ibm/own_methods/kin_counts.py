@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ckmr_ibm.estimation.data.animals import distinct_animals
-from ckmr_ibm.estimation.data.tables import FitData, labels, numbers
+from ckmr_ibm.estimation.settings.given_data import FitData, labels, numbers
 from kinfinding.support.errors import InputError, suggest
 
 _NUMBERS = ("cohort", "sample_year", "age", "length_cm")

@@ -13,9 +13,9 @@ from pydantic import ConfigDict, Field, NonNegativeFloat
 
 from ckmr_ibm.own_methods.beliefs import own_settings
 from ckmr_ibm.own_methods.calling import call_method
-from ckmr_ibm.provenance import read_json
 from ckmr_ibm.scenario.biology import Share
 from ckmr_ibm.scenario.methods import KinFinding
+from ckmr_ibm.store.provenance import read_json
 from kinfinding.finder import CALLS
 from kinfinding.formats.tables.layouts import read_pairs, read_qc_samples
 from kinfinding.formats.text.messages import listed

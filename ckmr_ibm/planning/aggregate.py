@@ -12,11 +12,11 @@ import pandas as pd
 
 from ckmr_ibm.estimation.data.cells import group_cohorts
 from ckmr_ibm.estimation.data.groups import pair_counts
-from ckmr_ibm.estimation.data.tables import FitData
 from ckmr_ibm.estimation.dynamics.demography import index_of, side_by_side
 from ckmr_ibm.estimation.dynamics.per_recruit import SUPPLIED_HARVEST_RATE
-from ckmr_ibm.estimation.model.kin_probabilities import Kinship
-from ckmr_ibm.estimation.model.layout import lay_out
+from ckmr_ibm.estimation.kinship.kin_probabilities import Kinship
+from ckmr_ibm.estimation.kinship.layout import lay_out
+from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.planning.injected_errors import injected_rates
 from ckmr_ibm.planning.true_state import Truth, beyond_expectations, true_state
 from ckmr_ibm.scenario.estimation import Injected

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.analysis import read_scenario
 from ckmr_ibm.estimation.biology.beliefs import RISE, TABLES, Beliefs, is_biological
 from ckmr_ibm.estimation.biology.keys_read import AgeRecords
 from ckmr_ibm.estimation.biology.priors import CYCLE, INTERVAL, biology_parameters, cycle_prior
-from ckmr_ibm.estimation.declared_biology import declare_biology
-from ckmr_ibm.estimation.inference.parameters import Parameter
+from ckmr_ibm.estimation.parameters.vector import Parameter
+from ckmr_ibm.estimation.settings.analysis import read_scenario
+from ckmr_ibm.estimation.settings.declared_biology import declare_biology
 from ckmr_ibm.scenario.blind import Blind, Distribution
 from ckmr_ibm.scenario.estimation import Estimation, Prior
 from ckmr_ibm.scenario.loading import load_scenario

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.analysis import Analysis
 from ckmr_ibm.estimation.biology.beliefs import is_biological
 from ckmr_ibm.estimation.data.ages import LENGTH, MISREAD, Readings, length_class_width
 from ckmr_ibm.estimation.data.groups import Groups, Membership
-from ckmr_ibm.estimation.data.tables import NO_STAGE
 from ckmr_ibm.estimation.data.true_ages import TrueAges, length_confusion, reading_chances
-from ckmr_ibm.estimation.inference.derivatives import normal_below
+from ckmr_ibm.estimation.parameters.derivatives import normal_below
+from ckmr_ibm.estimation.settings.analysis import Analysis
+from ckmr_ibm.estimation.settings.given_data import NO_STAGE
 from ckmr_ibm.planning.true_state import Truth
 from ckmr_ibm.scenario.curves import SEXES, Floats
 from ckmr_ibm.scenario.estimation import Estimation

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ckmr_ibm.estimation.analysis import read_scenario
 from ckmr_ibm.estimation.data.animals import FITTED_KIN
 from ckmr_ibm.estimation.data.call_rates import KINDS, CallRates, call_rates
 from ckmr_ibm.estimation.data.layers import FSP, HSP, MATERNAL
-from ckmr_ibm.estimation.data.tables import FitData
 from ckmr_ibm.estimation.dynamics.regions import size_name
-from ckmr_ibm.estimation.model.assembly import build_model
-from ckmr_ibm.estimation.model.expected_counts import Model
-from ckmr_ibm.estimation.model.kin_probabilities import MATERNAL_LINE
-from ckmr_ibm.estimation.model.observations import Observations
+from ckmr_ibm.estimation.kinship.kin_probabilities import MATERNAL_LINE
+from ckmr_ibm.estimation.likelihood.assembly import build_model
+from ckmr_ibm.estimation.likelihood.expected_counts import Model
+from ckmr_ibm.estimation.likelihood.observations import Observations
+from ckmr_ibm.estimation.settings.analysis import read_scenario
+from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.planning.expected_samples import (
     NEGLIGIBLE_SHARE,
     expected_aged_animals,

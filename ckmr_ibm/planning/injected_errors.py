@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ckmr_ibm.estimation.data.call_rates import KINDS, THIRD_ORDER
-from ckmr_ibm.estimation.data.tables import labels
+from ckmr_ibm.estimation.settings.given_data import labels
 from ckmr_ibm.scenario.estimation import Injected
 from ckmr_ibm.scenario.schema import Scenario
 

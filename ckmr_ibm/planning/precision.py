@@ -17,7 +17,7 @@ from ckmr_ibm.estimation.inference.covariance import Uncertainty
 from ckmr_ibm.estimation.inference.cycles import fit_cycles
 from ckmr_ibm.estimation.inference.laplace import Shrinkage, shrinkage
 from ckmr_ibm.estimation.inference.starting_values import starting_vector
-from ckmr_ibm.estimation.model.likelihood import Likelihood
+from ckmr_ibm.estimation.likelihood.total import Likelihood
 from ckmr_ibm.estimation.results.estimates import linearised_quantities, needs_sex_ratio
 from ckmr_ibm.planning.expected_study import ExpectedStudy, expected_study
 from ckmr_ibm.planning.true_state import beyond_expectations

@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.analysis import Analysis, read_scenario
 from ckmr_ibm.estimation.dynamics.age_structured import AgeStructured, Stock
 from ckmr_ibm.estimation.dynamics.per_recruit import SUPPLIED_HARVEST_RATE
-from ckmr_ibm.estimation.inference.parameters import DEVIATIONS, Values
+from ckmr_ibm.estimation.parameters.vector import DEVIATIONS, Values
+from ckmr_ibm.estimation.settings.analysis import Analysis, read_scenario
 from ckmr_ibm.scenario.biology import Reproduction
 from ckmr_ibm.scenario.blind import Blind
 from ckmr_ibm.scenario.curves import FEMALE, SEXES, Floats, LifeHistory, extend, life_history

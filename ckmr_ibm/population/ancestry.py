@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ckmr_ibm.population.pedigree import UNKNOWN, Pedigree
+from ckmr_ibm.population.pedigree.arrays import UNKNOWN, Pedigree
 from kinfinding.support.jit import kernel
 
 Ints = NDArray[np.int32]

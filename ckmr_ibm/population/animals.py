@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ckmr_ibm.population.ancestry import BORN, Ancestry, Ints
-from ckmr_ibm.population.pedigree import UNKNOWN
+from ckmr_ibm.population.pedigree.arrays import UNKNOWN
 from ckmr_ibm.scenario.curves import FEMALE, MALE, Floats
 from kinfinding.support.jit import kernel
 

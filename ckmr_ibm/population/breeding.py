@@ -12,7 +12,7 @@ import numpy as np
 from ckmr_ibm.population.ancestry import BORN, MOTHER, ROW, Ints
 from ckmr_ibm.population.animals import WORD, Adults, Animals, Counts, length_factor, random_words
 from ckmr_ibm.population.litters import Litters, deal_pups, share_among_sires
-from ckmr_ibm.population.pedigree import UNKNOWN
+from ckmr_ibm.population.pedigree.arrays import UNKNOWN
 from ckmr_ibm.population.regions import Places, Regions
 from ckmr_ibm.scenario.biology import Reproduction
 from ckmr_ibm.scenario.curves import FEMALE, MALE, Floats, LifeHistory

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.population.pedigree import Pedigree
-from ckmr_ibm.population.pedigree_table import sampled_animal_ids
+from ckmr_ibm.population.pedigree.arrays import Pedigree
+from ckmr_ibm.population.pedigree.table import sampled_animal_ids
 from ckmr_ibm.population.sampling import Sampler
 from ckmr_ibm.scenario.curves import SEXES, LifeHistory
 from ckmr_ibm.scenario.schema import Scenario

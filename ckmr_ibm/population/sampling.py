@@ -9,7 +9,7 @@ import numpy as np
 
 from ckmr_ibm.population.ancestry import BORN, MOTHER, Ints
 from ckmr_ibm.population.animals import Animals, Counts
-from ckmr_ibm.population.pedigree import UNKNOWN
+from ckmr_ibm.population.pedigree.arrays import UNKNOWN
 from ckmr_ibm.population.ranges import ranges
 from ckmr_ibm.population.regions import Regions, normalised
 from ckmr_ibm.scenario.curves import Floats, LifeHistory

@@ -19,7 +19,7 @@ from ckmr_ibm.population.idle_settings import idle_settings
 from ckmr_ibm.population.ledger import Ledger
 from ckmr_ibm.population.logbook import logbook_tables
 from ckmr_ibm.population.memory import check_memory
-from ckmr_ibm.population.pedigree import Pedigree
+from ckmr_ibm.population.pedigree.arrays import Pedigree
 from ckmr_ibm.population.regions import Regions
 from ckmr_ibm.population.sampling import Sampler
 from ckmr_ibm.population.schedule import Schedule, exploitable_tonnes

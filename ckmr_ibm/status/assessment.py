@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.intervals import Z_95
 from ckmr_ibm.scenario.curves import Floats
 from kinfinding.formats.text.messages import listed
+from kinfinding.support.numbers import Z_95
 
 NOT_CONVERGED = "not converged"
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from math import isclose, isnan
 from typing import Any
 
-from ckmr_ibm.provenance import Code, this_code
+from ckmr_ibm.store.provenance import Code, this_code
 from ckmr_ibm.study.saved import UNRECORDED
 from ckmr_ibm.study.store import Key
 

@@ -8,7 +8,7 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from ckmr_ibm.provenance import this_code
+from ckmr_ibm.store.provenance import this_code
 from ckmr_ibm.study.agreement import difference
 from ckmr_ibm.study.executors import RESUME, Finished, Task, announce, run_as_worker
 from ckmr_ibm.study.inputs import pack, run_packed

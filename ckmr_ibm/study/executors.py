@@ -10,7 +10,7 @@ from concurrent.futures.process import BrokenProcessPool
 from itertools import islice
 from typing import Any
 
-from ckmr_ibm.provenance import Code, this_code
+from ckmr_ibm.store.provenance import Code, this_code
 from ckmr_ibm.study.task import Cases, Outcome, run_task
 from kinfinding.support.errors import InputError
 from kinfinding.support.processes import start_worker, submit

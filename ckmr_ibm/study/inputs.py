@@ -6,9 +6,9 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from ckmr_ibm.named_files import file_set, moved_files, named_files
 from ckmr_ibm.scenario.loading import load_scenario
 from ckmr_ibm.scenario.schema import Scenario
+from ckmr_ibm.store.named_files import file_set, moved_files, named_files
 from ckmr_ibm.study.task import Cases, Outcome, run_task
 
 Parcel = dict[str, dict[str, bytes]]

@@ -11,10 +11,15 @@ from typing import Any
 
 from pydantic import Field
 
+from ckmr_ibm.replicate.stages import (
+    POPULATION,
+    needs_genotypes,
+    only_acts_on_genotypes,
+    settings_key,
+)
 from ckmr_ibm.scenario.loading import ScenarioSource, anchor_paths, load_scenario, read_toml
 from ckmr_ibm.scenario.overrides import apply_changes, flatten
 from ckmr_ibm.scenario.schema import Scenario
-from ckmr_ibm.stages import POPULATION, needs_genotypes, only_acts_on_genotypes, settings_key
 from kinfinding.support.errors import InputError
 from kinfinding.support.strict import Table
 from kinfinding.support.validation import validate

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ckmr_ibm.provenance import Code, digest
+from ckmr_ibm.store.provenance import Code, digest
 from ckmr_ibm.study.task import Outcome
 from kinfinding.support.atomic import write_text
 

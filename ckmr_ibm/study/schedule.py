@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 
-from ckmr_ibm.provenance import Code
-from ckmr_ibm.stages import POPULATION, StageProgress, settings_key
+from ckmr_ibm.replicate.stages import POPULATION, StageProgress, settings_key
+from ckmr_ibm.store.provenance import Code
 from ckmr_ibm.study.agreement import difference, other_code_warnings, same_results, to_repeat
 from ckmr_ibm.study.executors import Finished, Task, announce
 from ckmr_ibm.study.plan import Plan

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ckmr_ibm.estimation.data.call_rates import SECOND_ORDER
-from ckmr_ibm.population.true_kin import KIN
+from ckmr_ibm.population.pedigree.true_kin import KIN
 from kinfinding.finder import CALLS
 from kinfinding.formats.text.messages import listed
 

@@ -9,12 +9,12 @@ from os.path import lexists
 from pathlib import Path
 from typing import Any
 
-from ckmr_ibm.folders import Folder
-from ckmr_ibm.named_files import file_fingerprints, moved_files, named_files
-from ckmr_ibm.provenance import Code, digest
 from ckmr_ibm.scenario.loading import scenario_text
 from ckmr_ibm.scenario.overrides import apply_changes
 from ckmr_ibm.scenario.schema import Scenario
+from ckmr_ibm.store.named_files import file_fingerprints, moved_files, named_files
+from ckmr_ibm.store.provenance import Code, digest
+from ckmr_ibm.store.publishing import Folder
 from ckmr_ibm.study.plan import Plan
 from ckmr_ibm.study.saved import Stamp, read_saved, write_saved
 from ckmr_ibm.study.task import Outcome

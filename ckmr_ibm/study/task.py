@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ckmr_ibm.pipeline import Replicate
+from ckmr_ibm.replicate.pipeline import Replicate
+from ckmr_ibm.replicate.stages import needs_genotypes
 from ckmr_ibm.scenario.schema import Scenario
-from ckmr_ibm.stages import needs_genotypes
 from ckmr_ibm.study.scoring import (
     confusion_table,
     kin_errors,

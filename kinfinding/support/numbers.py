@@ -10,6 +10,9 @@ import pandas as pd
 
 _CALENDAR = re.compile(r"^cohort(.[12])?$|(?<!per.)year$")
 
+Z_95 = 1.959964
+"""A 95% interval reaches this many standard errors each way."""
+
 
 def format_cell(value: Any, column: str = "") -> str:
     """Three significant digits or whole numbers with separators; years stay bare."""

@@ -1,6 +1,6 @@
 """A stand-in for a command, and a way to compare folders."""
 
-from ckmr_ibm.folders import output_folder
+from ckmr_ibm.store.publishing import output_folder
 
 
 def make(folder, step, seed, names, force=False, *, text=None, **options):

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ckmr_ibm import InputError
-from ckmr_ibm.folders import output_folder
-from ckmr_ibm.provenance import read_provenance
+from ckmr_ibm.store.provenance import read_provenance
+from ckmr_ibm.store.publishing import output_folder
 from tests.cli.publishing import make, snapshot
 
 

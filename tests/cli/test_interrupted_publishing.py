@@ -9,7 +9,7 @@ from itertools import count
 import pytest
 
 from ckmr_ibm import InputError
-from ckmr_ibm.folders import open_folder, restore_if_interrupted
+from ckmr_ibm.store.publishing import open_folder, restore_if_interrupted
 from tests.cli.publishing import make, snapshot
 
 DISK_CALLS = ("replace", "rename", "mkdir", "unlink", "rmdir", "fsync")

@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 
-from ckmr_ibm.estimation.data.tables import FitData
+from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.genetics.mtdna import assign_haplotypes
 from ckmr_ibm.planning.injected_errors import observed_true_pairs
+from ckmr_ibm.population.pedigree.true_kin import true_pairs
 from ckmr_ibm.population.simulation import simulate_population
-from ckmr_ibm.population.true_kin import true_pairs
 from ckmr_ibm.scenario.loading import load_scenario
 from tests.checks import warned as warned
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from ckmr_ibm.estimation.analysis import read_scenario
 from ckmr_ibm.estimation.data.layers import LAYERS
 from ckmr_ibm.estimation.fit import fit
-from ckmr_ibm.estimation.model.observations import set_up
+from ckmr_ibm.estimation.likelihood.observations import set_up
+from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.planning.precision import design
 from ckmr_ibm.planning.true_state import true_state
 from ckmr_ibm.scenario.estimation import Correction

@@ -8,14 +8,14 @@ import pytest
 from scipy import stats
 from scipy.special import softmax
 
-from ckmr_ibm.estimation.analysis import read_scenario
 from ckmr_ibm.estimation.fit import fit
 from ckmr_ibm.estimation.inference.averaging import average_over_biology
 from ckmr_ibm.estimation.inference.optimiser import maximise
-from ckmr_ibm.estimation.inference.parameters import Parameter, Parameters
 from ckmr_ibm.estimation.inference.starting_values import _other_age_labels, starting_vector
-from ckmr_ibm.estimation.model.likelihood import Likelihood
-from ckmr_ibm.estimation.model.observations import set_up
+from ckmr_ibm.estimation.likelihood.observations import set_up
+from ckmr_ibm.estimation.likelihood.total import Likelihood
+from ckmr_ibm.estimation.parameters.vector import Parameter, Parameters
+from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.scenario.estimation import Prior
 from ckmr_ibm.scenario.loading import load_scenario
 from tests.estimation.support import ADULTS_ONLY, SHORT_LIFE, UNCERTAIN, row, simulated, small

@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 
 import ckmr_ibm
-from ckmr_ibm.estimation.analysis import read_scenario
 from ckmr_ibm.estimation.data.ages import sample_ages
-from ckmr_ibm.estimation.data.tables import FitData
 from ckmr_ibm.estimation.data.true_ages import TrueAges
 from ckmr_ibm.estimation.fit import fit
+from ckmr_ibm.estimation.settings.analysis import read_scenario
+from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.planning.injected_errors import observed_true_pairs
 from ckmr_ibm.scenario.loading import load_scenario
 from kinfinding.formats.tables.layouts import read_comparisons

@@ -5,13 +5,13 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from ckmr_ibm.estimation.analysis import read_scenario
 from ckmr_ibm.estimation.data.shared_parents import within_hauls
 from ckmr_ibm.estimation.dynamics.adults_only import AdultsOnly
 from ckmr_ibm.estimation.dynamics.age_structured import AgeStructured
 from ckmr_ibm.estimation.dynamics.regions import Fidelity
-from ckmr_ibm.estimation.inference.parameters import DEVIATIONS
-from ckmr_ibm.estimation.model.repeat_breeding import same_first_sire
+from ckmr_ibm.estimation.kinship.repeat_breeding import same_first_sire
+from ckmr_ibm.estimation.parameters.vector import DEVIATIONS
+from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.scenario.curves import life_history
 from tests.checks import assert_mean
 from tests.estimation.support import ADULTS_ONLY, SHORT_LIFE, small

@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 from scipy.stats import poisson
 
-from ckmr_ibm.estimation.data.tables import FitData
 from ckmr_ibm.estimation.fit import fit
 from ckmr_ibm.estimation.inference import optimiser
 from ckmr_ibm.estimation.inference.covariance import family_variance
-from ckmr_ibm.estimation.model.observations import Families
+from ckmr_ibm.estimation.likelihood.observations import Families
+from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.planning.precision import design
 from kinfinding.support.errors import InputError
 from tests.estimation.support import ADULTS_ONLY, ideal, row, small, warned

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from ckmr_ibm.estimation.model.kin_probabilities import MATERNAL_LINE
+from ckmr_ibm.estimation.kinship.kin_probabilities import MATERNAL_LINE
 from ckmr_ibm.planning.expected_study import expected_study
 from ckmr_ibm.scenario.curves import life_history
 from tests.estimation.support import ERRORS, small

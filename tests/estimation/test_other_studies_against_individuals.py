@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ckmr_ibm.pipeline import Replicate
+from ckmr_ibm.replicate.pipeline import Replicate
 from tests.estimation.support import ADULTS_ONLY, SHORT_LIFE, row, small
 
 REPLICATES = 12

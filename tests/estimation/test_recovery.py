@@ -8,8 +8,8 @@ import pytest
 
 from ckmr_ibm.estimation.dynamics.demography import side_by_side
 from ckmr_ibm.estimation.fit import fit_problem
-from ckmr_ibm.estimation.inference.derivatives import linearise
-from ckmr_ibm.estimation.model.likelihood import Likelihood
+from ckmr_ibm.estimation.likelihood.total import Likelihood
+from ckmr_ibm.estimation.parameters.derivatives import linearise
 from ckmr_ibm.planning.expected_study import expected_study
 from ckmr_ibm.scenario.estimation import Correction
 from tests.estimation.support import ADULTS_ONLY, ERRORS, TWO_REGIONS, row, small

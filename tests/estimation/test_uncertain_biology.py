@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ckmr_ibm.estimation.analysis import read_scenario
 from ckmr_ibm.estimation.fit import fit
 from ckmr_ibm.estimation.inference.averaging import Average
-from ckmr_ibm.estimation.inference.priors import BoundedPrior
-from ckmr_ibm.estimation.model.likelihood import Likelihood
-from ckmr_ibm.estimation.model.observations import set_up
+from ckmr_ibm.estimation.likelihood.observations import set_up
+from ckmr_ibm.estimation.likelihood.total import Likelihood
+from ckmr_ibm.estimation.parameters.priors import BoundedPrior
 from ckmr_ibm.estimation.results.projection import project
+from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.planning.precision import design
 from ckmr_ibm.report.fit import fit_sections
 from ckmr_ibm.scenario.loading import load_scenario

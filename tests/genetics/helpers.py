@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ckmr_ibm.genetics.genotyping import simulate_genotypes
-from ckmr_ibm.population.pedigree import Pedigree
+from ckmr_ibm.population.pedigree.arrays import Pedigree
 from ckmr_ibm.scenario.genetics import Genetics
 from tests.checks import assert_mean as assert_mean
 

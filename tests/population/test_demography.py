@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ckmr_ibm.population.pedigree import UNKNOWN
+from ckmr_ibm.population.pedigree.arrays import UNKNOWN
 from ckmr_ibm.scenario.curves import life_history
 from ckmr_ibm.scenario.loading import load_scenario
 from kinfinding.support.errors import InputError

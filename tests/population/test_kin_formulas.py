@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from ckmr_ibm.population.true_kin import true_pairs
+from ckmr_ibm.population.pedigree.true_kin import true_pairs
 from ckmr_ibm.scenario.loading import load_scenario
 from tests.population.formulas import Kin, Model
 from tests.population.helpers import assert_mean, simulate, toy, truth

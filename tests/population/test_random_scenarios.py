@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ckmr_ibm.population.pedigree_table import pedigree_from_table, pedigree_table
-from ckmr_ibm.population.true_kin import true_pairs
+from ckmr_ibm.population.pedigree.table import pedigree_from_table, pedigree_table
+from ckmr_ibm.population.pedigree.true_kin import true_pairs
 from kinfinding.support.errors import InputError
 from tests.population.helpers import numbers, run
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
-from ckmr_ibm.population.true_kin import true_pairs
+from ckmr_ibm.population.pedigree.true_kin import true_pairs
 from ckmr_ibm.scenario.curves import life_history
 from kinfinding.formats.tables.layouts import read_samples
 from kinfinding.formats.tables.reading import write_table

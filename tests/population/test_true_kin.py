@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ckmr_ibm.population.pedigree_table import pedigree_from_table, pedigree_table
-from ckmr_ibm.population.true_kin import KIN, true_pairs
+from ckmr_ibm.population.pedigree.table import pedigree_from_table, pedigree_table
+from ckmr_ibm.population.pedigree.true_kin import KIN, true_pairs
 from kinfinding.formats.tables.layouts import read_pedigree
 from kinfinding.formats.tables.reading import write_table
 from kinfinding.support.errors import InputError

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ckmr_ibm.estimation.analysis import read_scenario
 from ckmr_ibm.estimation.data.layers import FSP, GRANDPARENT
 from ckmr_ibm.estimation.fit import fit
-from ckmr_ibm.estimation.model.observations import set_up
+from ckmr_ibm.estimation.likelihood.observations import set_up
+from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.planning.true_state import true_state
 from kinfinding import InputError
 from tests.estimation.support import SHORT_LIFE, row, simulated, small, warned

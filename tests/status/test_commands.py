@@ -9,8 +9,8 @@ from typer.testing import CliRunner
 
 import ckmr_ibm
 from ckmr_ibm.cli.status import app
-from ckmr_ibm.commands import status as commands
-from ckmr_ibm.commands import status_output
+from ckmr_ibm.commands.status import assessments as commands
+from ckmr_ibm.commands.status import output as status_output
 from ckmr_ibm.status.reading import read_index, regions
 from ckmr_ibm.status.series import catch_series, index_series
 from kinfinding.support.errors import InputError

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ckmr_ibm.commands.status_inputs import risk_cases
+from ckmr_ibm.commands.status.inputs import risk_cases
 from ckmr_ibm.status.risk import cutoff_effect, simulate, stage_risk
 from ckmr_ibm.status.risk_measures import Trajectories, risk_category, risk_curve, risk_measures
 from kinfinding.support.errors import InputError

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ckmr_ibm
-from ckmr_ibm.commands import status_output
+from ckmr_ibm.commands.status import output as status_output
 from ckmr_ibm.own_methods.beliefs import analysts_scenario
 from tests.population.helpers import run, truth
 

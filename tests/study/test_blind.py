@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 from ckmr_ibm.estimation.fit import fit
-from ckmr_ibm.estimation.inference.priors import BoundedPrior
-from ckmr_ibm.pipeline import Replicate
+from ckmr_ibm.estimation.parameters.priors import BoundedPrior
 from ckmr_ibm.planning.blind import true_biology
+from ckmr_ibm.replicate.pipeline import Replicate
 from ckmr_ibm.scenario.loading import load_scenario
 from kinfinding.support.errors import InputError
 from tests.estimation.support import SHORT_LIFE, small

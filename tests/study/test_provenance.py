@@ -7,7 +7,8 @@ import threading
 import pytest
 
 import ckmr_ibm
-from ckmr_ibm import InputError, provenance
+from ckmr_ibm import InputError
+from ckmr_ibm.store import provenance
 from ckmr_ibm.study import cluster, executors, task
 from tests.cli.publishing import snapshot
 from tests.study.test_running import saved, start, tables, write_study

@@ -12,7 +12,8 @@ import psutil
 import pytest
 
 import ckmr_ibm
-from ckmr_ibm import InputError, pipeline, population_stages
+from ckmr_ibm import InputError
+from ckmr_ibm.replicate import pipeline, population_stages
 from ckmr_ibm.study import inputs
 from ckmr_ibm.study.plan import load_plan
 from ckmr_ibm.study.task import run_task

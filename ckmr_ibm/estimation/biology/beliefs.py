@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ckmr_ibm.estimation.biology.curves import Biology
-from ckmr_ibm.estimation.inference.derivatives import at_least
-from ckmr_ibm.estimation.inference.parameters import Values
+from ckmr_ibm.estimation.parameters.derivatives import at_least
+from ckmr_ibm.estimation.parameters.vector import Values
 from ckmr_ibm.scenario.biology import Reproduction, Species
 from ckmr_ibm.scenario.stock import Fishery, Sampling
 

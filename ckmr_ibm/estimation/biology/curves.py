@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ckmr_ibm.estimation.inference.derivatives import at_least
+from ckmr_ibm.estimation.parameters.derivatives import at_least
 from ckmr_ibm.scenario.curves import FEMALE, MALE, BiologyTables, by_sex, life_history
 
 _SMALLEST_LENGTH_SD = 0.1

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ckmr_ibm.estimation.biology.beliefs import RISE, Beliefs
-from ckmr_ibm.estimation.inference.parameters import Parameter
+from ckmr_ibm.estimation.parameters.vector import Parameter
 from ckmr_ibm.scenario.estimation import Prior
 
 INTERVAL, CYCLE = "reproduction.interval", "reproduction.cycle"

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.data.tables import labels, numbers
+from ckmr_ibm.estimation.settings.given_data import labels, numbers
 from ckmr_ibm.scenario.curves import Floats
 from kinfinding.support.errors import InputError
 

@@ -10,8 +10,8 @@ from scipy.special import xlogy
 
 from ckmr_ibm.estimation.biology.curves import Biology
 from ckmr_ibm.estimation.data.ages import sex_codes, stated_sds
-from ckmr_ibm.estimation.data.tables import numbers
 from ckmr_ibm.estimation.data.true_ages import reading_chances
+from ckmr_ibm.estimation.settings.given_data import numbers
 from ckmr_ibm.scenario.curves import Floats
 from kinfinding.support.errors import InputError
 

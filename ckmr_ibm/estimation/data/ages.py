@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.analysis import Analysis
 from ckmr_ibm.estimation.biology.curves import Biology
 from ckmr_ibm.estimation.biology.keys_read import AgeRecords
-from ckmr_ibm.estimation.data.tables import labels, numbers, only_staged
+from ckmr_ibm.estimation.settings.analysis import Analysis
+from ckmr_ibm.estimation.settings.given_data import labels, numbers, only_staged
 from ckmr_ibm.scenario.curves import SEXES, Floats
 from ckmr_ibm.scenario.partial import GROWTH
 from kinfinding.support.errors import InputError

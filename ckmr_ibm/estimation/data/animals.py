@@ -13,7 +13,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ckmr_ibm.estimation.data.call_rates import KINDS
-from ckmr_ibm.estimation.data.tables import FitData, labels, numbers
+from ckmr_ibm.estimation.settings.given_data import FitData, labels, numbers
 from kinfinding.support.errors import InputError
 
 FITTED_KIN = ("POP", "FSP", "HSP")

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ckmr_ibm.estimation.data.tables import FitData, labels, numbers
+from ckmr_ibm.estimation.settings.given_data import FitData, labels, numbers
 from ckmr_ibm.scenario.estimation import Estimation
 from kinfinding.support.errors import InputError
 

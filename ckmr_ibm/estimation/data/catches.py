@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.analysis import Analysis
 from ckmr_ibm.estimation.biology.curves import Biology
 from ckmr_ibm.estimation.data.ages import sex_codes
-from ckmr_ibm.estimation.data.tables import numbers
+from ckmr_ibm.estimation.settings.analysis import Analysis
+from ckmr_ibm.estimation.settings.given_data import numbers
 from ckmr_ibm.scenario.curves import Floats, extend
 from kinfinding.support.errors import InputError
 

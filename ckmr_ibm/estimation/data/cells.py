@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.analysis import Analysis
 from ckmr_ibm.estimation.data import layers
 from ckmr_ibm.estimation.data.ages import UNSEXED, sex_codes
 from ckmr_ibm.estimation.data.groups import (
@@ -18,7 +17,8 @@ from ckmr_ibm.estimation.data.groups import (
     region_codes,
     stated_match,
 )
-from ckmr_ibm.estimation.data.tables import NO_STAGE, labels, numbers
+from ckmr_ibm.estimation.settings.analysis import Analysis
+from ckmr_ibm.estimation.settings.given_data import NO_STAGE, labels, numbers
 from ckmr_ibm.scenario.curves import Floats
 from kinfinding.support.errors import InputError
 

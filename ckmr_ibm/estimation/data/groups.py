@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from ckmr_ibm.estimation.analysis import Analysis
 from ckmr_ibm.estimation.biology.curves import Biology
 from ckmr_ibm.estimation.data.coarse_ages import CoarseAges
 from ckmr_ibm.estimation.data.true_ages import TrueAges
+from ckmr_ibm.estimation.settings.analysis import Analysis
 from ckmr_ibm.scenario.curves import Floats
 from kinfinding.support.errors import InputError
 

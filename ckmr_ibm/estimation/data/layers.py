@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ckmr_ibm.estimation.analysis import Analysis
 from ckmr_ibm.estimation.data.groups import Groups
+from ckmr_ibm.estimation.settings.analysis import Analysis
 from ckmr_ibm.scenario.curves import Floats
 from kinfinding.support.errors import InputError
 

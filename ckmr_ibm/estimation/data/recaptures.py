@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ckmr_ibm.estimation.analysis import Analysis
 from ckmr_ibm.estimation.data.groups import Groups
 from ckmr_ibm.estimation.data.samples import Animals
-from ckmr_ibm.estimation.data.tables import ADULT, JUVENILE
+from ckmr_ibm.estimation.settings.analysis import Analysis
+from ckmr_ibm.estimation.settings.given_data import ADULT, JUVENILE
 from ckmr_ibm.scenario.curves import Floats
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-from ckmr_ibm.estimation.inference.derivatives import at_least, normalised_exp
+from ckmr_ibm.estimation.parameters.derivatives import at_least, normalised_exp
 from ckmr_ibm.scenario.curves import Floats
 
 _RARE = 1e-6

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.analysis import Analysis
 from ckmr_ibm.estimation.data.ages import UNSEXED, Ages, has_coarse_age, sample_ages, sex_codes
 from ckmr_ibm.estimation.data.animals import Pairs, with_recaptures
 from ckmr_ibm.estimation.data.coarse_ages import CoarseAges, age_windows, window_selection
@@ -23,7 +22,9 @@ from ckmr_ibm.estimation.data.shared_parents import (
     with_shared_parents,
     within_hauls,
 )
-from ckmr_ibm.estimation.data.tables import (
+from ckmr_ibm.estimation.data.true_ages import TrueAges
+from ckmr_ibm.estimation.settings.analysis import Analysis
+from ckmr_ibm.estimation.settings.given_data import (
     ADULT,
     NO_STAGE,
     FitData,
@@ -32,7 +33,6 @@ from ckmr_ibm.estimation.data.tables import (
     only_staged,
     stage_codes,
 )
-from ckmr_ibm.estimation.data.true_ages import TrueAges
 from ckmr_ibm.scenario.curves import Floats
 from kinfinding.support.errors import InputError
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
-from ckmr_ibm.estimation.analysis import Analysis
 from ckmr_ibm.estimation.data.animals import Pairs
 from ckmr_ibm.estimation.data.call_rates import has_pedigree_labels
 from ckmr_ibm.estimation.data.groups import Groups, pair_counts, stated_match
-from ckmr_ibm.estimation.data.tables import FitData, labels
+from ckmr_ibm.estimation.settings.analysis import Analysis
+from ckmr_ibm.estimation.settings.given_data import FitData, labels
 from ckmr_ibm.scenario.curves import Floats
 
 _UNLIKELY = 1e-4

@@ -7,16 +7,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ckmr_ibm.estimation.analysis import Analysis
 from ckmr_ibm.estimation.biology.curves import Biology
 from ckmr_ibm.estimation.data.ages import AGE_FROM_LENGTH, EXACT, LENGTH, MISREAD, Readings
 from ckmr_ibm.estimation.data.sampled_ages import SampledAges
-from ckmr_ibm.estimation.inference.derivatives import (
+from ckmr_ibm.estimation.parameters.derivatives import (
     at_least,
     normal_below,
     normal_density,
     normalised_exp,
 )
+from ckmr_ibm.estimation.settings.analysis import Analysis
 from ckmr_ibm.scenario.curves import Floats
 
 _NEVER = 1e-60

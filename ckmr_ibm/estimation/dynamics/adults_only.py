@@ -7,13 +7,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ckmr_ibm.estimation.analysis import Analysis
 from ckmr_ibm.estimation.biology.curves import Biology, column
 from ckmr_ibm.estimation.dynamics.demography import Demography, Quantities, adult_change
 from ckmr_ibm.estimation.dynamics.per_recruit import longevity_mortality
 from ckmr_ibm.estimation.dynamics.regions import region_sizes
-from ckmr_ibm.estimation.inference.derivatives import powers, running_product
-from ckmr_ibm.estimation.inference.parameters import DEVIATIONS, Parameter, RandomEffects, Values
+from ckmr_ibm.estimation.parameters.derivatives import powers, running_product
+from ckmr_ibm.estimation.parameters.vector import DEVIATIONS, Parameter, RandomEffects, Values
+from ckmr_ibm.estimation.settings.analysis import Analysis
 from ckmr_ibm.scenario.curves import FEMALE, MALE
 from ckmr_ibm.scenario.estimation import Prior
 

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ckmr_ibm.estimation.analysis import Analysis
 from ckmr_ibm.estimation.biology.curves import Biology
 from ckmr_ibm.estimation.dynamics.demography import Demography, Quantities, adult_change
 from ckmr_ibm.estimation.dynamics.per_recruit import (
@@ -22,7 +21,8 @@ from ckmr_ibm.estimation.dynamics.per_recruit import (
     natural_survival,
     survivors,
 )
-from ckmr_ibm.estimation.inference.parameters import DEVIATIONS, Parameter, RandomEffects, Values
+from ckmr_ibm.estimation.parameters.vector import DEVIATIONS, Parameter, RandomEffects, Values
+from ckmr_ibm.estimation.settings.analysis import Analysis
 from ckmr_ibm.scenario.curves import FEMALE, MALE, Floats
 from ckmr_ibm.scenario.partial import GROWTH, LITTER_SIZE, WEIGHT
 from kinfinding.support.errors import InputError

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ckmr_ibm.estimation.biology.beliefs import Beliefs
 from ckmr_ibm.estimation.biology.curves import Biology
-from ckmr_ibm.estimation.inference.parameters import Parameter, RandomEffects, Values
+from ckmr_ibm.estimation.parameters.vector import Parameter, RandomEffects, Values
 
 Quantities = dict[str, np.ndarray]
 """By name: `[set, reported year]`, or `[set]` for a quantity that has no year."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ckmr_ibm.estimation.biology.curves import Biology
-from ckmr_ibm.estimation.inference.derivatives import running_product
+from ckmr_ibm.estimation.parameters.derivatives import running_product
 from ckmr_ibm.scenario.curves import FEMALE
 from kinfinding.support.roots import falling_root
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ckmr_ibm.estimation.dynamics.demography import Demography, Quantities
-from ckmr_ibm.estimation.inference.derivatives import powers, running_product
-from ckmr_ibm.estimation.inference.parameters import Parameter, Values
+from ckmr_ibm.estimation.parameters.derivatives import powers, running_product
+from ckmr_ibm.estimation.parameters.vector import Parameter, Values
 from ckmr_ibm.scenario.estimation import Estimation
 
 

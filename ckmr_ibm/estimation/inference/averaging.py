@@ -13,11 +13,11 @@ import numpy as np
 from scipy.special import softmax
 
 from ckmr_ibm.estimation.biology.beliefs import affects_ages
-from ckmr_ibm.estimation.inference.derivatives import linearise
 from ckmr_ibm.estimation.inference.optimiser import Optimum, bounded_step
 from ckmr_ibm.estimation.inference.surface import HELD, Surface
-from ckmr_ibm.estimation.model.expected_counts import Model
-from ckmr_ibm.estimation.model.likelihood import Likelihood
+from ckmr_ibm.estimation.likelihood.expected_counts import Model
+from ckmr_ibm.estimation.likelihood.total import Likelihood
+from ckmr_ibm.estimation.parameters.derivatives import linearise
 from ckmr_ibm.scenario.curves import Floats
 
 _NODES = np.sqrt(3.0) * np.array([-1.0, 0.0, 1.0])

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import softmax
 
 from ckmr_ibm.estimation.inference.optimiser import Optimum
-from ckmr_ibm.estimation.inference.parameters import Parameters
-from ckmr_ibm.estimation.model.observations import Families
+from ckmr_ibm.estimation.likelihood.observations import Families
+from ckmr_ibm.estimation.parameters.vector import Parameters
 from ckmr_ibm.scenario.curves import Floats
 
 _SD_NODES = 9

@@ -12,7 +12,7 @@ from scipy.special import softmax
 
 from ckmr_ibm.estimation.inference.laplace import Shrinkage
 from ckmr_ibm.estimation.inference.optimiser import Optimum, maximise
-from ckmr_ibm.estimation.model.likelihood import Likelihood
+from ckmr_ibm.estimation.likelihood.total import Likelihood
 from ckmr_ibm.scenario.curves import Floats
 
 _RULED_OUT = 12.0

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ckmr_ibm.estimation.inference.parameters import Parameters
-from ckmr_ibm.estimation.model.likelihood import Point
+from ckmr_ibm.estimation.likelihood.total import Point
+from ckmr_ibm.estimation.parameters.vector import Parameters
 from ckmr_ibm.scenario.curves import Floats
 
 COLLAPSED_SD = 1e-4

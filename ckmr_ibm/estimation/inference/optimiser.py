@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ckmr_ibm.estimation.inference.derivatives import Batched, linearise
 from ckmr_ibm.estimation.inference.laplace import Marginal, Shrinkage, shrinkage
-from ckmr_ibm.estimation.inference.parameters import Parameters
-from ckmr_ibm.estimation.model.likelihood import Likelihood, Point
+from ckmr_ibm.estimation.likelihood.total import Likelihood, Point
+from ckmr_ibm.estimation.parameters.derivatives import Batched, linearise
+from ckmr_ibm.estimation.parameters.vector import Parameters
 from ckmr_ibm.scenario.curves import Floats
 
 _MOST_STEPS = 100

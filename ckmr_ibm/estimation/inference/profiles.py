@@ -9,10 +9,10 @@ import pandas as pd
 
 from ckmr_ibm.estimation.dynamics.demography import index_of, side_by_side
 from ckmr_ibm.estimation.inference.covariance import Uncertainty
-from ckmr_ibm.estimation.inference.derivatives import linearise
 from ckmr_ibm.estimation.inference.laplace import Marginal
 from ckmr_ibm.estimation.inference.optimiser import Optimum, Tether, maximise
-from ckmr_ibm.estimation.model.likelihood import Likelihood
+from ckmr_ibm.estimation.likelihood.total import Likelihood
+from ckmr_ibm.estimation.parameters.derivatives import linearise
 from kinfinding.support.errors import InputError, suggest
 
 COLUMNS = ("quantity", "year", "value", "deviance", "converged")

@@ -8,8 +8,8 @@ from itertools import product
 import numpy as np
 
 from ckmr_ibm.estimation.inference.optimiser import bounded_step, line_search
-from ckmr_ibm.estimation.inference.parameters import Parameters
-from ckmr_ibm.estimation.model.likelihood import Likelihood
+from ckmr_ibm.estimation.likelihood.total import Likelihood
+from ckmr_ibm.estimation.parameters.vector import Parameters
 from ckmr_ibm.scenario.curves import Floats
 
 _MOST_STEPS = 50

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ckmr_ibm.estimation.inference.optimiser import Optimum, bounded_step, maximise
-from ckmr_ibm.estimation.model.likelihood import Likelihood
+from ckmr_ibm.estimation.likelihood.total import Likelihood
 from ckmr_ibm.scenario.curves import Floats
 
 HELD = 1e9

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.data.tables import ADULT, JUVENILE
-from ckmr_ibm.estimation.model.expected_counts import Model
+from ckmr_ibm.estimation.likelihood.expected_counts import Model
+from ckmr_ibm.estimation.settings.given_data import ADULT, JUVENILE
 from ckmr_ibm.scenario.curves import FEMALE, MALE, Floats
 
 

@@ -12,10 +12,10 @@ import pandas as pd
 
 from ckmr_ibm.estimation.inference.covariance import Uncertainty
 from ckmr_ibm.estimation.inference.cycles import CycleFit
-from ckmr_ibm.estimation.inference.derivatives import linearise
-from ckmr_ibm.estimation.model.expected_counts import Model
-from ckmr_ibm.intervals import Z_95
+from ckmr_ibm.estimation.likelihood.expected_counts import Model
+from ckmr_ibm.estimation.parameters.derivatives import linearise
 from ckmr_ibm.scenario.curves import Floats
+from kinfinding.support.numbers import Z_95
 
 BIOLOGY_COLUMNS = (
     *("quantity", "assumed", "prior_median", "prior_lower", "prior_upper"),

@@ -16,14 +16,14 @@ from ckmr_ibm.estimation.data.layers import (
     PATERNAL,
     was_compared,
 )
-from ckmr_ibm.estimation.data.tables import ADULT, FitData, numbers
 from ckmr_ibm.estimation.dynamics.per_recruit import SUPPLIED_HARVEST_RATE
-from ckmr_ibm.estimation.model.observations import Observations
-from ckmr_ibm.estimation.model.repeat_breeding import repeat_breeding
-from ckmr_ibm.estimation.model.shared_couples import CHANCE_FULL_SIBLINGS, couple_links
+from ckmr_ibm.estimation.kinship.repeat_breeding import repeat_breeding
+from ckmr_ibm.estimation.likelihood.observations import Observations
+from ckmr_ibm.estimation.likelihood.shared_couples import CHANCE_FULL_SIBLINGS, couple_links
 from ckmr_ibm.estimation.results.estimates import COLLAPSED, COLLAPSES, ON_BOUND, UNIDENTIFIED
 from ckmr_ibm.estimation.results.goodness_of_fit import INDEX
 from ckmr_ibm.estimation.results.residuals import deviance_residual
+from ckmr_ibm.estimation.settings.given_data import ADULT, FitData, numbers
 from ckmr_ibm.scenario.curves import FEMALE
 from ckmr_ibm.scenario.estimation import Injected
 from ckmr_ibm.scenario.stock import Sampling

@@ -12,13 +12,13 @@ from ckmr_ibm.estimation.dynamics.demography import index_of, side_by_side
 from ckmr_ibm.estimation.dynamics.per_recruit import SUPPLIED_HARVEST_RATE
 from ckmr_ibm.estimation.inference.covariance import Uncertainty
 from ckmr_ibm.estimation.inference.cycles import CycleFit
-from ckmr_ibm.estimation.inference.derivatives import linearise
 from ckmr_ibm.estimation.inference.optimiser import Optimum
-from ckmr_ibm.estimation.inference.priors import FARTHEST_SCORE
-from ckmr_ibm.estimation.model.calling_errors import CONFUSION
-from ckmr_ibm.estimation.model.expected_counts import Model
-from ckmr_ibm.intervals import Z_95
+from ckmr_ibm.estimation.likelihood.calling_errors import CONFUSION
+from ckmr_ibm.estimation.likelihood.expected_counts import Model
+from ckmr_ibm.estimation.parameters.derivatives import linearise
+from ckmr_ibm.estimation.parameters.priors import FARTHEST_SCORE
 from ckmr_ibm.scenario.curves import Floats
+from kinfinding.support.numbers import Z_95
 
 FIXED, HELD, PRIOR = "fixed", "not estimated", "has a prior"
 ON_BOUND, UNIDENTIFIED, COLLAPSED = "on a bound", "not identified", "collapsed to zero"

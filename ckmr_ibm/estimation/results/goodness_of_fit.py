@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import xlog1py, xlogy
 
 from ckmr_ibm.estimation.inference.optimiser import Optimum
-from ckmr_ibm.estimation.model.likelihood import Likelihood
+from ckmr_ibm.estimation.likelihood.total import Likelihood
 from ckmr_ibm.estimation.results.residuals import deviance_residual
 from ckmr_ibm.scenario.curves import Floats
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ckmr_ibm.estimation.dynamics.demography import index_of, side_by_side
-from ckmr_ibm.estimation.model.observations import Observations
+from ckmr_ibm.estimation.likelihood.observations import Observations
 from ckmr_ibm.estimation.results.estimates import FIXED, LOWER_BOUND, UNIDENTIFIED
 from ckmr_ibm.scenario.curves import Floats
 from kinfinding.support.errors import InputError

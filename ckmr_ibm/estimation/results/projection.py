@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ckmr_ibm.estimation.analysis import read_scenario
 from ckmr_ibm.estimation.biology.priors import with_cycle
 from ckmr_ibm.estimation.dynamics.age_structured import AgeStructured
-from ckmr_ibm.estimation.inference.parameters import DEVIATIONS
-from ckmr_ibm.estimation.inference.priors import BoundedPrior
+from ckmr_ibm.estimation.parameters.priors import BoundedPrior
+from ckmr_ibm.estimation.parameters.vector import DEVIATIONS
+from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.scenario.curves import Floats
 from ckmr_ibm.scenario.schema import Scenario
 from kinfinding.support.errors import InputError

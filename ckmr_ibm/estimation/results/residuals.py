@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.special import xlogy
 
 from ckmr_ibm.estimation.data.layers import FSP, GRANDPARENT, LAYERS, MOTHER
-from ckmr_ibm.estimation.model.expected_counts import Model
-from ckmr_ibm.estimation.model.observations import Observations
+from ckmr_ibm.estimation.likelihood.expected_counts import Model
+from ckmr_ibm.estimation.likelihood.observations import Observations
 from ckmr_ibm.scenario.curves import Floats
 
 CATCH_AT_AGE = "catch-at-age"

@@ -8,7 +8,6 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.intervals import Z_95
 from ckmr_ibm.scenario.curves import Floats
 from ckmr_ibm.status.assessment import (
     NOT_CONVERGED,
@@ -24,6 +23,7 @@ from ckmr_ibm.status.cpue.screening import screen
 from ckmr_ibm.status.cpue.terms import written
 from ckmr_ibm.status.cpue.warnings import fit_warnings
 from ckmr_ibm.status.series import LARGEST_CV
+from kinfinding.support.numbers import Z_95
 
 _UNKNOWN_SD = 5.0
 

@@ -1,0 +1,43 @@
+"""Effective numbers, from the same chances of sharing a parent that the pairs are fitted to.
+
+The formula is that of Hill (1972). See "Inference" in docs/methods/estimation.md.
+"""
+
+from __future__ import annotations
+
+from ckmr_ibm.estimation.dynamics.demography import Dynamics, Quantities
+from ckmr_ibm.estimation.kinship.repeat_breeding import repeat_breeding
+from ckmr_ibm.estimation.parameters.vector import Values
+from ckmr_ibm.estimation.settings.analysis import Analysis
+from ckmr_ibm.scenario.curves import FEMALE, MALE
+
+
+def effective_sizes(
+    analysis: Analysis, dynamics: Dynamics, values: Values, year: int
+) -> Quantities:
+    """Breeders in each year, and the size per generation as the stock bred about `year`.
+
+    With `P(d)` the parents that two pups born `d` years apart are expected to share, breeders are
+    `4 / P(0)`. The size is `4 T / sum of P(d)` over every `d`, before and after, with `T` the mean
+    age of parents. That is Hill's (1972) formula, with the variance in lifetime offspring written
+    as pairs of siblings.
+    """
+    reported, max_age = dynamics.reported_years, analysis.beliefs.species.max_age
+    years = range(min(reported.start, year - max_age), max(reported.stop, year + 1))
+    stock = dynamics.demography(values, years)
+    nu, theta, gamma = (values[name][:, None] for name in ("nu", "theta", "gamma"))
+    within = nu * (2 - theta) / stock.breeders[:, FEMALE] + gamma / stock.breeders[:, MALE]
+    found = {"effective_breeders": 4 / within[:, years.index(reported.start) :][:, : len(reported)]}
+    if not analysis.knows_maturity:
+        return found
+    now, ages = years.index(year), stock.biology.ages
+    across = stock.half_siblings[:, :, now, : len(ages)] * repeat_breeding(
+        analysis, stock.biology, len(ages)
+    )
+    parents = stock.numbers[:, :, now] * stock.output_at_age * stock.per_output[:, :, now, None]
+    # Such a parent is counted at mating, a year before the birth.
+    delay = len(set(stock.biology.breeding.may_die_before_birth)) / 2
+    generation = (parents @ ages).mean(axis=1) + delay
+    return found | {
+        "effective_size": 4 * generation / (within[:, now] + 2 * across[..., 1:].sum(axis=(1, 2)))
+    }

@@ -1,0 +1,76 @@
+"""The chance that a sampled animal is the parent of a pup of each cohort."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ckmr_ibm.estimation.dynamics.demography import Demography
+from ckmr_ibm.estimation.dynamics.regions import Fidelity
+from ckmr_ibm.estimation.kinship.layout import Layout
+from ckmr_ibm.estimation.settings.given_data import ADULT, JUVENILE
+
+_RARE = 1e-12
+
+
+def offspring_chances(
+    layout: Layout, stock: Demography, members: np.ndarray, fidelity: Fidelity | None
+) -> np.ndarray:
+    """`[set, sex, group, cohort]`: chance that a member is of that sex and a pup's parent."""
+    groups, ages, cohorts = layout.groups, stock.biology.ages, layout.cohorts
+    matings = range(cohorts.start - max(layout.delays), cohorts.stop)
+    lag = (np.array(matings) - groups.sample_years[:, None])[:, None]
+    age_then = ages[:, None] + lag
+    # Up to its sampling year an animal is known to have been alive.
+    once = stock.biology.breeding.breeds_once
+    released = not (layout.analysis.beliefs.sampling.lethal or once) and lag.max() > 0
+    possible = (
+        (age_then > 0) & (age_then <= ages[-1]) & (lag == 0 if once else (lag <= 0) | released)
+    )
+    age_then = np.where(possible, age_then, 0)
+    weight = _alive_after_release(stock, groups.sample_years, matings) if released else None
+    if fidelity:
+        stayed = fidelity.sample_to_breeding(np.abs(lag))
+        weight = stayed if weight is None else weight * stayed
+
+    flat = members.reshape(*members.shape[:3], -1).swapaxes(1, 2)
+    stages = groups.stage
+    total = np.zeros((1, 2, len(stages), len(matings)))
+    for stage in np.unique(stages):
+        pups = _output_given_stage(stock, stage, age_then, lag)
+        pups = pups if weight is None else pups * weight
+        of_stage = flat @ pups.reshape(*pups.shape[:2], -1, len(matings))
+        total = np.where((stages == stage)[:, None], of_stage, total)
+    by_cohort = layout.at_mating(total.swapaxes(2, 3), matings.start, cohorts).swapaxes(2, 3)
+    return by_cohort * layout.at_mating(stock.per_output, stock.years.start, cohorts)[:, :, None]
+
+
+def _output_given_stage(
+    stock: Demography, stage: int, age_then: np.ndarray, lag: np.ndarray
+) -> np.ndarray:
+    """`[set, sex, sample year, age, year of mating]`. Age 0 stands for no output."""
+    if stage not in (ADULT, JUVENILE):
+        return stock.output_at_age[:, :, age_then]
+    maturity = stock.biology.maturity
+    then, now = maturity[:, :, age_then], maturity[:, :, None, :, None]
+    if stock.biology.breeding.maturity == "annual":
+        mature = np.where(lag == 0, float(stage == ADULT), then)
+    elif stage == ADULT:
+        mature = np.where(lag >= 0, 1.0, then / (now + _RARE))
+    else:
+        mature = np.where(lag > 0, (then - now) / (1 - now + _RARE), 0.0)
+    return mature * stock.fecundity_at_age[:, :, age_then] * (age_then > 0)
+
+
+def _alive_after_release(stock: Demography, sample_years: np.ndarray, years: range) -> np.ndarray:
+    """`[set, sex, sample year, age then, year]`: the chance of being alive in that year."""
+    survival = stock.survival(np.arange(sample_years[0], years[-1]))
+    num_ages = survival.shape[3]
+    alive = np.ones((len(survival), 2, len(sample_years), num_ages, len(years)), survival.dtype)
+    for when, year in enumerate(sample_years):
+        chance = np.ones_like(survival[:, :, 0])
+        for later in range(1, min(years[-1] - year, num_ages - 1) + 1):
+            step = year - sample_years[0] + later - 1
+            chance = chance[:, :, :-1] * survival[:, :, step, later - 1 : -1]
+            if (index := year + later - years.start) >= 0:
+                alive[:, :, when, :-later, index] = chance
+    return alive

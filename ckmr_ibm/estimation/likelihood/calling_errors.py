@@ -1,0 +1,59 @@
+"""The kin-finder's errors as parameters: missed pairs, and the pattern of a grandparent.
+
+Second-order pairs whose segments look like a grandparent's are counted apart from the others. See
+"Grandparents in the fit" in docs/methods/segments.md.
+"""
+
+from __future__ import annotations
+
+from ckmr_ibm.estimation.data import layers
+from ckmr_ibm.estimation.data.call_rates import SECOND_ORDER, CallRates
+from ckmr_ibm.estimation.kinship.kin_probabilities import Chances
+from ckmr_ibm.estimation.parameters.vector import Parameter, Values
+from ckmr_ibm.scenario.estimation import Prior
+
+CONFUSION = {"HSP": "half_siblings_as_grandparents", "GGP": "grandparents_recognised"}
+"""By true kinship, the parameter for its chance of the grandparent pattern."""
+_SD = 0.05  # The kin-finder simulates these chances, on a map that it has only estimated.
+
+
+def miss_parameters(rates: CallRates) -> list[Parameter]:
+    """The false-negative rate, unless it is known exactly."""
+    if not rates.false_negative_sd > 0:
+        return []
+    prior = Prior(mean=min(1 - rates.chances["HSP"], 0.99), sd=rates.false_negative_sd)
+    return [Parameter("false_negative_rate", prior.mean, 0, 0.99, longest_step=0.2, prior=prior)]
+
+
+def confusion_parameters(rates: CallRates) -> list[Parameter]:
+    """Pairs too close in age to be grandparents soon correct the stated chance of half siblings."""
+    parameters = []
+    for kin, name in CONFUSION.items() if rates.as_grandparent else ():
+        prior = Prior(mean=min(max(rates.as_grandparent[kin], 0.002), 0.998), sd=_SD)
+        parameters.append(
+            Parameter(name, prior.mean, 0, 1, longest_step=0.2, prior=prior, margin=0.001)
+        )
+    return parameters
+
+
+def by_class(rates: CallRates, values: Values) -> dict[int, Chances]:
+    """By the first layer of each class: the chance that each true kinship is counted in it."""
+    chances = _chances(rates, values)
+    if not rates.as_grandparent:
+        return {layers.HSP: chances}
+    shares: Chances = {
+        **rates.as_grandparent,
+        **{kin: values[name][:, None, None] for kin, name in CONFUSION.items()},
+    }
+    return {
+        layers.HSP: {kin: chance * (1 - shares[kin]) for kin, chance in chances.items()},
+        layers.GRANDPARENT: {kin: chance * shares[kin] for kin, chance in chances.items()},
+    }
+
+
+def _chances(rates: CallRates, values: Values) -> Chances:
+    stated = rates.chances
+    if "false_negative_rate" not in values:
+        return stated
+    scale = (1 - values["false_negative_rate"][:, None, None]) / stated["HSP"]
+    return {kin: rate * scale if kin in SECOND_ORDER else rate for kin, rate in stated.items()}

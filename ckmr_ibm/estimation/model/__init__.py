@@ -1,1 +1,0 @@
-"""Kin probabilities, expected counts and the likelihood."""

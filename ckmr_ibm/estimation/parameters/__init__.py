@@ -1,0 +1,1 @@
+"""Parameters, their priors, and derivatives by the complex step."""

@@ -1,0 +1,1 @@
+"""The door of the estimator, where a scenario is read."""

@@ -1,0 +1,191 @@
+"""The door of the estimator: the one place where a scenario is read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ckmr_ibm.estimation.biology.beliefs import RISE, Beliefs, is_biological
+from ckmr_ibm.estimation.biology.keys_read import (
+    has_mortality_shape,
+)
+from ckmr_ibm.estimation.biology.priors import (
+    INTERVAL,
+    LONGEST_INTERVAL,
+    biology_parameters,
+    cycle_prior,
+)
+from ckmr_ibm.estimation.parameters.vector import check_given
+from ckmr_ibm.estimation.settings.given_data import FitData
+from ckmr_ibm.estimation.settings.short_scenario import completed
+from ckmr_ibm.scenario.biology import Reproduction
+from ckmr_ibm.scenario.estimation import Correction, Estimation
+from ckmr_ibm.scenario.loading import assumed_scenario
+from ckmr_ibm.scenario.overrides import flatten
+from ckmr_ibm.scenario.partial import LITTER_SIZE, MATURITY, absent_keys
+from ckmr_ibm.scenario.schema import Scenario
+from ckmr_ibm.scenario.stock import Fishery
+from kinfinding.support.errors import InputError
+
+_CORRECTION_OF: dict[str, Correction] = {
+    "interval": "breeding-cycle",
+    "annual_breeder_share": "breeding-cycle",
+    "delay_probability": "breeding-cycle",
+    "female_fecundity_cv": "lifelong-success",
+    "male_success_cv": "lifelong-success",
+    "male_breeder_share": "lifelong-success",
+    "sire_reuse": "sire-reuse",
+    "mate_fidelity": "sire-reuse",
+    **dict.fromkeys(("age_error_cv", "age_sd_scale", "age_bias", "age_offset"), "ageing-error"),
+}
+_SIMULATED_ONLY = (
+    *("recruitment_sd", "litter_distribution", "litter_dispersion", "litter_survival"),
+    *("litter_survival_cv", "sires_per_litter", "sire_skew"),
+)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What the analyst has decided and believes. It holds nothing else of the scenario."""
+
+    settings: Estimation
+    """With every correction that other settings imply."""
+    beliefs: Beliefs
+    years: range
+    """From `population.first_year` to `last_year`."""
+    last_sample_year: int
+    density_dependent: bool
+    estimates_growth: bool
+    """Whether growth, or the spread of lengths about it, is a parameter wherever it is read."""
+    aggregate: bool
+    """Whether simulated pairs come from the aggregate operating model."""
+    asked_for: tuple[Correction, ...]
+    """The corrections that the scenario names itself."""
+    absent: frozenset[str]
+    """Keys that the scenario leaves out. The fit reads none of them."""
+    fished: bool
+    """Whether the scenario has a fishery."""
+    singleton: bool
+    """Whether a litter is a single pup."""
+    maternal_only: bool
+    """Whether paternal half siblings were not looked for."""
+    unread: tuple[str, ...]
+    """Keys of `estimation.assumed` that the fit is not known to read."""
+
+    @property
+    def uncertain(self) -> bool:
+        return self.settings.biology == "uncertain"
+
+    @property
+    def knows_maturity(self) -> bool:
+        """Whether the scenario gives both ogives."""
+        return self.absent.isdisjoint(MATURITY)
+
+    @property
+    def has_trend(self) -> bool:
+        """Whether the age-structured model takes a trend in place of the pups that recruit."""
+        given = "trend" in self.settings.fixed or "trend" in self.settings.priors
+        return self.settings.model == "age-structured" and (given or LITTER_SIZE in self.absent)
+
+    @property
+    def change_years(self) -> tuple[int, int]:
+        return self.years.start, self.last_sample_year
+
+    def corrects(self, name: Correction) -> bool:
+        return name in self.settings.account_for
+
+    def cycles(self) -> dict[tuple[int, str], float]:
+        """The prior chance of each breeding cycle to compare. Empty if the cycle is known."""
+        prior = self.settings.priors.get(INTERVAL)
+        if INTERVAL in self.settings.fixed or not (prior or self.uncertain):
+            return {}
+        return cycle_prior(self.beliefs, prior)
+
+
+def read_scenario(scenario: Scenario, data: FitData | None = None) -> Analysis:
+    """What the scenario leaves out comes from the data, or is asked for."""
+    data = data or FitData()
+    # One rate in place of rates by age or sex does change the shape of mortality.
+    replaced = ("species.natural_mortality",) * has_mortality_shape(scenario.species)
+    assumed_keys = tuple(key for key in flatten(scenario.estimation.assumed) if key not in replaced)
+    scenario, aged_animals = completed(assumed_scenario(scenario), data), data.aged_animals
+    settings, population = scenario.estimation, scenario.population
+    unknown = {name: Reproduction.model_fields[name].default for name in _SIMULATED_ONLY}
+    beliefs = Beliefs(
+        scenario.species,
+        scenario.reproduction.model_copy(update=unknown),
+        scenario.fishery.model_copy(update={"harvest_rate": 0.0, "cutoff": 0.0}),
+        scenario.sampling,
+    )
+    calibrated = aged_animals is not None and len(aged_animals) > 0
+    measured = aged_animals is not None and aged_animals.filter(["length_cm"]).notna().any(
+        axis=None
+    )
+    with_prior = any("growth." in key or key.endswith("length_error_sd") for key in settings.priors)
+    estimates_growth = bool(settings.biology == "uncertain" or measured or with_prior)
+    corrections = [*settings.account_for, *_implied_corrections(settings)]
+    if calibrated or (estimates_growth and scenario.sampling.ageing == "length"):
+        corrections.append("ageing-error")
+    kin = ["HSP" if kind == "MHSP" else kind for kind in settings.kin]
+    return Analysis(
+        settings.model_copy(update={"account_for": list(dict.fromkeys(corrections)), "kin": kin}),
+        _with_given_values(beliefs, settings),
+        range(population.first_year, population.last_year + 1),
+        max(scenario.sampling.years),
+        population.density_dependence is not None,
+        estimates_growth,
+        population.model == "aggregate",
+        tuple(settings.account_for),
+        absent_keys(scenario),
+        scenario.fishery != Fishery(),
+        _has_one_pup(scenario.reproduction),
+        "MHSP" in settings.kin,
+        assumed_keys,
+    )
+
+
+def _has_one_pup(breeding: Reproduction) -> bool:
+    varies = breeding.litter_length_exponent or breeding.female_fecundity_cv
+    lost = breeding.litter_survival < 1 or breeding.litter_survival_cv
+    return (
+        breeding.litter_size <= 1
+        and breeding.litter_distribution == "fixed"
+        and not (varies or lost)
+    )
+
+
+def _implied_corrections(settings: Estimation) -> Iterator[Correction]:
+    """A value cannot be estimated unless the model allows for it."""
+    if settings.biology == "uncertain":
+        yield from ("breeding-cycle", "persistent-maturity", "lifelong-success", "sire-reuse")
+        yield from ("ageing-error", "mtdna")
+    for key in filter(is_biological, (*settings.fixed, *settings.priors)):
+        if correction := _CORRECTION_OF.get(key.rpartition(".")[2]):
+            yield correction
+
+
+def _with_given_values(beliefs: Beliefs, settings: Estimation) -> Beliefs:
+    """A fixed value, or the centre of a prior, takes the place of the scenario's value."""
+    given = {name: prior.mean for name, prior in settings.priors.items()} | settings.fixed
+    values: dict[str, float] = {
+        p.name: given[p.name] for p in biology_parameters(beliefs, given) if p.name in given
+    }
+    check_given(
+        biology_parameters(beliefs, values),
+        None,
+        {name: value for name, value in settings.fixed.items() if name in values},
+        {name: prior for name, prior in settings.priors.items() if name in values},
+    )
+    if (interval := given.get(INTERVAL)) is not None:
+        whole = INTERVAL in settings.priors or float(interval).is_integer()
+        if not (whole and 1 <= interval <= LONGEST_INTERVAL):
+            raise InputError(
+                f"estimation: {interval:g} is not allowed for {INTERVAL}. Give a whole number of "
+                f"years from 1 to {LONGEST_INTERVAL}."
+            )
+        values[INTERVAL] = round(interval)
+    moved = beliefs.with_values(values)
+    for key in values:
+        if key.endswith(".a95") and moved.value(key.removesuffix(".a95") + RISE) < 0:
+            raise InputError(f"estimation: {key} ({values[key]:g}) is below a50. Correct it.")
+    return moved

@@ -1,0 +1,1 @@
+"""One replicate: its stages in order, and their cache."""

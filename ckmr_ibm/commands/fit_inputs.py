@@ -14,7 +14,15 @@ from ckmr_ibm.commands.results import reading_warnings
 from ckmr_ibm.commands.sources import read_summary
 from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.scenario.schema import Scenario
-from ckmr_ibm.status.reading import INDEX_COLUMNS, read_index
+from ckmr_ibm.tables.catches import CATCHES, read_catches
+from ckmr_ibm.tables.comparisons import COMPARISONS, read_comparisons
+from ckmr_ibm.tables.compositions import (
+    AGED_ANIMALS,
+    CATCH_AT_AGE,
+    read_aged_animals,
+    read_catch_at_age,
+)
+from ckmr_ibm.tables.index import INDEX_COLUMNS, read_index
 from kinfinding.formats.tables import columns, layouts
 from kinfinding.formats.tables.ids import check_ids
 from kinfinding.formats.tables.lengths import LengthUse
@@ -24,11 +32,11 @@ from kinfinding.formats.tables.years import check_calendar
 _TABLES: dict[str, tuple[Callable[..., pd.DataFrame], Sequence[Column]]] = {
     "samples": (layouts.read_samples, columns.SAMPLES),
     "pairs": (layouts.read_pairs, columns.PAIRS),
-    "comparisons": (layouts.read_comparisons, columns.COMPARISONS),
-    "catch_at_age": (layouts.read_catch_at_age, columns.CATCH_AT_AGE),
-    "catches": (layouts.read_catches, columns.CATCHES),
+    "comparisons": (read_comparisons, COMPARISONS),
+    "catch_at_age": (read_catch_at_age, CATCH_AT_AGE),
+    "catches": (read_catches, CATCHES),
     "qc_samples": (layouts.read_qc_samples, ()),
-    "aged_animals": (layouts.read_aged_animals, columns.AGED_ANIMALS),
+    "aged_animals": (read_aged_animals, AGED_ANIMALS),
     "index": (read_index, INDEX_COLUMNS),
 }
 """Each table's reader, and the columns of it that `--column` may name."""

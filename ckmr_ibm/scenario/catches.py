@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from kinfinding.formats.tables.layouts import read_catches
+from ckmr_ibm.tables.catches import read_catches
 from kinfinding.formats.tables.years import check_calendar
 from kinfinding.support.errors import InputError
 

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.status.reading import check_one_species
 from ckmr_ibm.status.series import LARGEST_CV
+from ckmr_ibm.tables.checks import check_one_species
 from kinfinding.formats.tables.reading import Column
 from kinfinding.formats.tables.units import as_share, in_tonnes, names_a_count
 from kinfinding.formats.text.messages import counted, listed, quoted

@@ -26,8 +26,8 @@ from ckmr_ibm.status.catch_ratios import (
     period_name,
 )
 from ckmr_ibm.status.cpue.terms import COVARIATES
-from ckmr_ibm.status.reading import check_columns, check_no_totals, unread_warning
 from ckmr_ibm.status.series import year_range
+from ckmr_ibm.tables.checks import check_columns, check_no_totals, unread_warning
 from kinfinding.formats.tables.reading import Column, read_table
 from kinfinding.formats.tables.units import in_tonnes
 from kinfinding.formats.text.delimited import TopRow

@@ -17,7 +17,7 @@ from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.planning.injected_errors import observed_true_pairs
 from ckmr_ibm.scenario.loading import load_scenario
-from kinfinding.formats.tables.layouts import read_comparisons
+from ckmr_ibm.tables.comparisons import read_comparisons
 from kinfinding.support.errors import InputError
 from tests.estimation.support import ADULTS_ONLY, ERRORS, ideal, row, small, warned
 

@@ -8,6 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ckmr_ibm.tables.catches import read_catches
+from ckmr_ibm.tables.comparisons import read_comparisons
+from ckmr_ibm.tables.compositions import read_catch_at_age
 from kinfinding.formats.genotypes.reading import FORMATS, read_genotypes
 from kinfinding.formats.tables import layouts
 from kinfinding.formats.text import files as text
@@ -31,9 +34,9 @@ EDITS = st.lists(
 TABLES = {
     layouts.read_samples: "id,date,sex,age,cohort,region\na,2019-03-04,F,1.5,2018,N\nb,2020,M,,,\n",
     layouts.read_pairs: "id_1,id_2,kin,plod,via\na,b,HSP,31.5,mother\na,c,POP,80,\n",
-    layouts.read_comparisons: "cohort_1,cohort_2,comparisons,hsp\n2001,2002,1000,3\n",
-    layouts.read_catches: "year;tonnes\n2001;1,5\n2002;1.200\n",
-    layouts.read_catch_at_age: "year,sex,age,count\n2001,F,1,20\n",
+    read_comparisons: "cohort_1,cohort_2,comparisons,hsp\n2001,2002,1000,3\n",
+    read_catches: "year;tonnes\n2001;1,5\n2002;1.200\n",
+    read_catch_at_age: "year,sex,age,count\n2001,F,1,20\n",
     layouts.read_pedigree: "id,mother,father,sex,birth_year\na,,,F,1\nb,a,,M,9\n",
     layouts.read_qc_samples: "id,kept,reason\na,True,\nb,False,missing\n",
 }

@@ -8,7 +8,10 @@ import pytest
 from ckmr_ibm.genetics.map_file import read_map
 from ckmr_ibm.scenario.catches import catch_series
 from ckmr_ibm.scenario.loading import load_scenario
-from ckmr_ibm.status.reading import read_index
+from ckmr_ibm.tables.catches import read_catches
+from ckmr_ibm.tables.comparisons import read_comparisons
+from ckmr_ibm.tables.compositions import read_catch_at_age
+from ckmr_ibm.tables.index import read_index
 from kinfinding.formats.tables import layouts
 from kinfinding.formats.tables.ids import check_ids
 from kinfinding.formats.tables.lengths import LengthUse
@@ -23,11 +26,11 @@ def notes(table):
 
 YEAR_TABLES = [
     (read_index, ["year", "index"], lambda year: [year, 1]),
-    (layouts.read_catches, ["year", "tonnes"], lambda year: [year, 1]),
+    (read_catches, ["year", "tonnes"], lambda year: [year, 1]),
     (layouts.read_samples, ["id", "year"], lambda year: [f"a{year}", year]),
-    (layouts.read_catch_at_age, ["year", "age", "count"], lambda year: [year, 1, 1]),
+    (read_catch_at_age, ["year", "age", "count"], lambda year: [year, 1, 1]),
     (layouts.read_pedigree, ["id", "dam", "sire", "born"], lambda year: [f"a{year}", "", "", year]),
-    (layouts.read_comparisons, ["c1", "c2", "nC", "nK"], lambda year: [year, year, 9, 1]),
+    (read_comparisons, ["c1", "c2", "nC", "nK"], lambda year: [year, year, 9, 1]),
 ]
 
 
@@ -41,7 +44,7 @@ def test_two_digit_years_are_refused_in_every_table(reader, header, row, years, 
 @pytest.mark.parametrize("years", [range(100), range(60, 130), [19, 21]])
 def test_the_small_years_of_a_simulation_are_read(years, saved):
     path = saved(joined([["year", "tonnes"], *([year, 1] for year in years)]))
-    table = layouts.read_catches(path)
+    table = read_catches(path)
     assert table["year"].tolist() == list(years)
     assert ("two-digit" in notes(table)) == (max(years) < 100)
 
@@ -63,7 +66,7 @@ def test_short_years_beside_a_scenario_in_calendar_years(saved):
 def test_both_ways_out_of_an_ambiguous_number_work(delimiter, cells, saved):
     def read(cells):
         rows = [["year", "tonnes"], *enumerate(cells, 2000)]
-        return layouts.read_catches(saved(joined(rows, delimiter)))["tonnes"].tolist()
+        return read_catches(saved(joined(rows, delimiter)))["tonnes"].tolist()
 
     with pytest.raises(InputError, match=r"ambiguous: it may be 1160 or 1\.16\.") as refusal:
         read(cells)
@@ -73,7 +76,7 @@ def test_both_ways_out_of_an_ambiguous_number_work(delimiter, cells, saved):
 
 
 def test_quoted_thousands(saved):
-    table = layouts.read_catches(saved('year,tonnes\n2000,"1,160"\n2001,950\n'))
+    table = read_catches(saved('year,tonnes\n2000,"1,160"\n2001,950\n'))
     assert table["tonnes"].tolist() == [1160, 950] and "thousands separator" in notes(table)
     assert read_index(saved('year,index\n2000,"1,160"\n2001,"0,950"\n'))["index"][0] == 1.16
 
@@ -130,9 +133,9 @@ def test_ages_with_plus_signs(written, ages, least, saved):
 
 def test_a_plus_group_in_the_catch_is_refused(saved):
     rows = "year,age,count\n2000,0+,5\n2000,1,4\n"
-    assert layouts.read_catch_at_age(saved(rows))["age"].tolist() == [0, 1]
+    assert read_catch_at_age(saved(rows))["age"].tolist() == [0, 1]
     with pytest.raises(InputError, match=r"line 4.*plus group"):
-        layouts.read_catch_at_age(saved(rows + "2000,2+,9\n"))
+        read_catch_at_age(saved(rows + "2000,2+,9\n"))
 
 
 def test_kin_that_names_the_parent(saved):
@@ -166,7 +169,7 @@ def test_the_curves_choose_the_length(saved):
 
 def test_a_unit_in_a_heading_is_converted(saved):
     path = saved("year,weight (kg)\n2000,2500\n")
-    assert layouts.read_catches(path, rename={"tonnes": "weight (kg)"})["tonnes"][0] == 2.5
+    assert read_catches(path, rename={"tonnes": "weight (kg)"})["tonnes"][0] == 2.5
     path = saved("id,Age in months,length_mm\na,30,900\n")
     table = layouts.read_samples(path, rename={"age": "Age in months"})
     assert (table["age"][0], table["length_cm"][0]) == (2, 90)

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ckmr_ibm.tables.comparisons import read_comparisons
 from kinfinding.formats.genotypes.reading import read_genotypes
-from kinfinding.formats.tables.layouts import read_comparisons, read_samples
+from kinfinding.formats.tables.layouts import read_samples
 
 
 @pytest.mark.parametrize(

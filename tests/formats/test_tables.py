@@ -9,6 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ckmr_ibm.tables.catches import read_catches
+from ckmr_ibm.tables.comparisons import read_comparisons
+from ckmr_ibm.tables.compositions import read_catch_at_age
 from kinfinding.formats.tables import layouts
 from kinfinding.formats.tables.reading import Column, read_table, write_table
 from kinfinding.formats.text.files import read_text
@@ -113,41 +116,41 @@ def test_dates(date, saved):
     ],
 )
 def test_number_spellings(text, tonnes, saved):
-    assert layouts.read_catches(saved(text))["tonnes"].tolist() == tonnes
+    assert read_catches(saved(text))["tonnes"].tolist() == tonnes
 
 
 @pytest.mark.parametrize(
     ("reader", "text", "message"),
     [
-        ("catches", "year;tonnes\n1;1.234\n", "line 2, column 'tonnes': '1.234' is ambiguous"),
-        ("catches", "year\ttonnes\n1\t1,234\n", "ambiguous"),
-        ("catches", "year;tonnes\n1;1.5\n2;2,5\n", "Use the same mark"),
-        ("catches", "year,tonnes\n1,2,5\n2,3\n", "line 2: has 3 cells, not 2"),
-        ("catches", "year,tonnes\n1,2\n1,3\n", "line 3.*also on line 2"),
-        ("catches", "year,tonnes\n1,-2\n", "below 0"),
-        ("catches", "year,tonnes\n1,1e999\n", "not a number"),
-        ("catches", "year,kg\n1,2\n", "--column tonnes=NAME"),
-        ("samples", "id,sex\na,1\n", "Use one of F, M"),
-        ("samples", "id,date\na,04/03/19\n", "four-digit year"),
-        ("samples", "id,date\na,43528\n", "day number"),
-        ("samples", "id,age\n,3\n", "every row needs its id"),
-        ("samples", "id,age\na,3\na ,4\n", "also on line 2"),
-        ("samples", "id,age,age\na,3,4\n", "both headed 'age'"),
-        ("samples", "id,age,sex\na,3,F\nb,4", "truncated"),
-        ("samples", 'id,note\na,"open\nb,x\n', "line 2.*quotation mark"),
-        ("samples", "id,year,cohort\na,2010,2011\n", "later than the sampling year"),
-        ("samples", "id,age\n", "no rows"),
-        ("samples", '"",age\n"1",3\n"2",4\n', "no column 'id'"),
-        ("pairs", "id_1,id_2,kin\na,b,HSP\nb,a,HSP\n", "listed twice"),
-        ("pairs", "id_1,id_2,kin\na,a,HSP\n", "with itself"),
-        ("pairs", "id_1,id_2,kin\na,b,sib\n", "not understood"),
-        ("comparisons", "c1,c2,nC,nK\n1,2,3,4\n", "more kin pairs than comparisons"),
-        ("catch_at_age", "year,age,count\n1,2.5,3\n", "not a whole number"),
+        (read_catches, "year;tonnes\n1;1.234\n", "line 2, column 'tonnes': '1.234' is ambiguous"),
+        (read_catches, "year\ttonnes\n1\t1,234\n", "ambiguous"),
+        (read_catches, "year;tonnes\n1;1.5\n2;2,5\n", "Use the same mark"),
+        (read_catches, "year,tonnes\n1,2,5\n2,3\n", "line 2: has 3 cells, not 2"),
+        (read_catches, "year,tonnes\n1,2\n1,3\n", "line 3.*also on line 2"),
+        (read_catches, "year,tonnes\n1,-2\n", "below 0"),
+        (read_catches, "year,tonnes\n1,1e999\n", "not a number"),
+        (read_catches, "year,kg\n1,2\n", "--column tonnes=NAME"),
+        (layouts.read_samples, "id,sex\na,1\n", "Use one of F, M"),
+        (layouts.read_samples, "id,date\na,04/03/19\n", "four-digit year"),
+        (layouts.read_samples, "id,date\na,43528\n", "day number"),
+        (layouts.read_samples, "id,age\n,3\n", "every row needs its id"),
+        (layouts.read_samples, "id,age\na,3\na ,4\n", "also on line 2"),
+        (layouts.read_samples, "id,age,age\na,3,4\n", "both headed 'age'"),
+        (layouts.read_samples, "id,age,sex\na,3,F\nb,4", "truncated"),
+        (layouts.read_samples, 'id,note\na,"open\nb,x\n', "line 2.*quotation mark"),
+        (layouts.read_samples, "id,year,cohort\na,2010,2011\n", "later than the sampling year"),
+        (layouts.read_samples, "id,age\n", "no rows"),
+        (layouts.read_samples, '"",age\n"1",3\n"2",4\n', "no column 'id'"),
+        (layouts.read_pairs, "id_1,id_2,kin\na,b,HSP\nb,a,HSP\n", "listed twice"),
+        (layouts.read_pairs, "id_1,id_2,kin\na,a,HSP\n", "with itself"),
+        (layouts.read_pairs, "id_1,id_2,kin\na,b,sib\n", "not understood"),
+        (read_comparisons, "c1,c2,nC,nK\n1,2,3,4\n", "more kin pairs than comparisons"),
+        (read_catch_at_age, "year,age,count\n1,2.5,3\n", "not a whole number"),
     ],
 )
 def test_refusals(reader, text, message, saved):
     with pytest.raises(InputError, match=message):
-        getattr(layouts, f"read_{reader}")(saved(text))
+        reader(saved(text))
 
 
 def test_renaming(saved):
@@ -187,16 +190,16 @@ def test_hauls_and_the_regions_of_counts_that_are_spelt_alike_are_reported(saved
     samples = layouts.read_samples(saved("id,haul\na,T1\nb,t1\nc,1-11\nd,11-1\n"))
     assert "the hauls 'T1', 't1' count as different" in samples.attrs["warnings"][0]
     rows = "cohort_1,cohort_2,region_1,region_2,comparisons,hsp\n2010,2011,North,NORTH,9,1\n"
-    counts = layouts.read_comparisons(saved(rows))
+    counts = read_comparisons(saved(rows))
     assert "'North', 'NORTH' count as different" in counts.attrs["warnings"][0]
 
 
 def test_half_siblings_count_once_against_the_comparisons(saved):
     header = "cohort_1,cohort_2,comparisons,hsp,hsp_same_mtdna,hsp_other_mtdna,pop\n"
-    assert layouts.read_comparisons(saved(header + "2010,2011,1,1,1,0,0\n"))["hsp"].tolist() == [1]
+    assert read_comparisons(saved(header + "2010,2011,1,1,1,0,0\n"))["hsp"].tolist() == [1]
     for row in ("2010,2011,1,1,1,0,1\n", "2010,2011,1,,1,1,0\n"):
         with pytest.raises(InputError, match="2010 and 2011 have more kin pairs than comparisons"):
-            layouts.read_comparisons(saved(header + row))
+            read_comparisons(saved(header + row))
 
 
 def test_other_layouts(saved):
@@ -206,7 +209,7 @@ def test_other_layouts(saved):
     assert quality["kept"].tolist() == [True, False]
     assert layouts.read_pairs(saved("id_1,id_2,kin\n")).empty
     assert layouts.read_samples(saved("id\nFish 1\nFish 2\n"))["id"][1] == "Fish 2"
-    counts = layouts.read_comparisons(saved('c1,c2,nC,nK\n1,2,"12,345",1\n1,3,"2,000",0\n'))
+    counts = read_comparisons(saved('c1,c2,nC,nK\n1,2,"12,345",1\n1,3,"2,000",0\n'))
     assert counts["comparisons"].tolist() == [12345, 2000]
 
 

@@ -11,8 +11,9 @@ import ckmr_ibm
 from ckmr_ibm.cli.status import app
 from ckmr_ibm.commands.status import assessments as commands
 from ckmr_ibm.commands.status import output as status_output
-from ckmr_ibm.status.reading import read_index, regions
+from ckmr_ibm.status.regions import regions
 from ckmr_ibm.status.series import catch_series, index_series
+from ckmr_ibm.tables.index import read_index
 from kinfinding.support.errors import InputError
 from tests.status import own_models as own
 

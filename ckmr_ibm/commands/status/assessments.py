@@ -21,17 +21,13 @@ from ckmr_ibm.scenario.loading import ScenarioSource
 from ckmr_ibm.status.catch_only import catch_only
 from ckmr_ibm.status.life_table import generation_length
 from ckmr_ibm.status.production import production
-from ckmr_ibm.status.reading import (
-    INDEX_COLUMNS,
-    check_columns,
-    read_index,
-    regions,
-    unread_warning,
-)
 from ckmr_ibm.status.red_list import DECLINES
+from ckmr_ibm.status.regions import regions
 from ckmr_ibm.status.series import Catches
 from ckmr_ibm.status.trend import trend
-from kinfinding.formats.tables.columns import CATCHES
+from ckmr_ibm.tables.catches import CATCHES
+from ckmr_ibm.tables.checks import check_columns, unread_warning
+from ckmr_ibm.tables.index import INDEX_COLUMNS, read_index
 from kinfinding.support.errors import InputError
 
 

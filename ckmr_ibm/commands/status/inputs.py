@@ -17,15 +17,16 @@ from ckmr_ibm.scenario.schema import Scenario
 from ckmr_ibm.scenario.status import Status
 from ckmr_ibm.status.assessment import Assessment
 from ckmr_ibm.status.growth_rate import BRUNEL
-from ckmr_ibm.status.reading import read_index, unread_warning
 from ckmr_ibm.status.risk_cases import DUARTE, DUARTE_PATH, RiskCases
 from ckmr_ibm.status.series import Catches, Indices, catch_series, index_series
 from ckmr_ibm.status.truth import true_status
 from ckmr_ibm.store.provenance import digest, read_json
 from ckmr_ibm.store.publishing import restore_if_interrupted
 from ckmr_ibm.study.scoring import with_truth
+from ckmr_ibm.tables.catches import CATCHES, read_catches
+from ckmr_ibm.tables.checks import unread_warning
+from ckmr_ibm.tables.index import read_index
 from kinfinding.formats.tables.headings import SYNONYMS
-from kinfinding.formats.tables.layouts import CATCHES, read_catches
 from kinfinding.formats.tables.reading import Column, read_table
 from kinfinding.support.errors import InputError, suggest
 from kinfinding.support.strict import Table

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ckmr_ibm.status.cpue.terms import YEAR, Term, parse_model, written
-from ckmr_ibm.status.reading import check_no_totals, check_one_species
+from ckmr_ibm.tables.checks import check_no_totals, check_one_species
 from kinfinding.formats.tables.headings import SYNONYMS, candidates, find_header
 from kinfinding.formats.tables.reading import Column, read_table
 from kinfinding.formats.tables.source import Source

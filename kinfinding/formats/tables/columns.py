@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from kinfinding.formats.tables.source import Column
-from kinfinding.formats.tables.units import in_tonnes, last_word
+from kinfinding.formats.tables.units import last_word
 
 
 def _choices(words: Mapping[object, str]) -> dict[str, object]:
@@ -17,7 +17,7 @@ def _half_sibs(side: str) -> str:
     return " ".join([f"{side[0]}hsp {side[0]}hs hsp{side[0]}", *(side + name for name in names)])
 
 
-_SEXES = _choices(
+SEXES = _choices(
     {"F": "f female fem", "M": "m male", None: "u i nd undetermined indeterminate unsexed"}
 )
 KIN_WITH_PARENT = {
@@ -48,25 +48,25 @@ _KIN = _choices(
 )
 _PARENTS = _choices({"mother": "mother maternal dam", "father": "father paternal sire"})
 _TRUTHS = _choices({True: "true t yes y 1", False: "false f no n 0"})
-_IN_YEARS = last_word({"months": 1 / 12, "month": 1 / 12, "days": 1 / 365.25})
+IN_YEARS = last_word({"months": 1 / 12, "month": 1 / 12, "days": 1 / 365.25})
 _IN_CM = last_word({"mm": 0.1, "m": 100.0, "in": 2.54, "inches": 2.54})
 
 _ID = Column("id", complete=True, unique=True)
-_SEX = Column("sex", "label", required=False, choices=_SEXES)
-_AGE_SD = Column("age_sd", "number", required=False, minimum=0, units=_IN_YEARS)
-_LENGTH = Column("length_cm", "number", required=False, minimum=0, units=_IN_CM)
+SEX = Column("sex", "label", required=False, choices=SEXES)
+AGE_SD = Column("age_sd", "number", required=False, minimum=0, units=IN_YEARS)
+LENGTH = Column("length_cm", "number", required=False, minimum=0, units=_IN_CM)
 
 SAMPLES = (
     _ID,
     Column("sample_year", "year", required=False),
-    _SEX,
-    Column("age", "number", required=False, minimum=0, units=_IN_YEARS, ages=True),
-    _AGE_SD,
-    Column("min_age", "number", required=False, minimum=0, units=_IN_YEARS),
-    Column("max_age", "number", required=False, minimum=0, units=_IN_YEARS),
+    SEX,
+    Column("age", "number", required=False, minimum=0, units=IN_YEARS, ages=True),
+    AGE_SD,
+    Column("min_age", "number", required=False, minimum=0, units=IN_YEARS),
+    Column("max_age", "number", required=False, minimum=0, units=IN_YEARS),
     Column("stage", "label", required=False),
     Column("haul", "label", required=False),
-    _LENGTH,
+    LENGTH,
     Column("haplotype", "label", required=False),
     Column("region", "label", required=False),
     Column("cohort", "year", required=False),
@@ -81,45 +81,11 @@ PAIRS = (
     Column("via", "label", required=False, choices=_PARENTS),
     Column("lod_ggp_hsp", "number", required=False),
 )
-PAIR_COUNTS = ("hsp", "mhsp", "phsp", "hsp_same_mtdna", "hsp_other_mtdna", "fsp", "pop")
-COMPARISONS = (
-    *(
-        column
-        for end in (1, 2)
-        for column in (
-            Column(f"cohort_{end}", "year", required=False),
-            Column(f"sample_year_{end}", "year", required=False),
-            Column(f"age_{end}", "integer", required=False, minimum=0),
-            Column(f"sex_{end}", "label", required=False, choices=_SEXES),
-            Column(f"region_{end}", "label", required=False),
-        )
-    ),
-    Column("comparisons", "integer", complete=True, minimum=0),
-    *(Column(name, "number", required=False, minimum=0) for name in PAIR_COUNTS),
-    Column("expected_hsp", "number", required=False),
-)
-CATCHES = (
-    Column("year", "year", complete=True, unique=True),
-    Column("tonnes", "number", minimum=0, units=in_tonnes),
-)
-CATCH_AT_AGE = (
-    Column("year", "year", complete=True),
-    _SEX,
-    Column("age", "integer", complete=True, minimum=0, ages=True),
-    Column("count", "number", complete=True, minimum=0),
-)
-AGED_ANIMALS = (
-    _SEX,
-    Column("age", "number", complete=True, minimum=0, units=_IN_YEARS, ages=True),
-    _LENGTH,
-    Column("read_age", "number", required=False, minimum=0, units=_IN_YEARS, ages=True),
-    _AGE_SD,
-)
 PEDIGREE = (
     _ID,
     Column("mother", "label"),
     Column("father", "label"),
-    _SEX,
+    SEX,
     Column("birth_year", "year", required=False),
     Column("natal_region", "label", required=False),
 )

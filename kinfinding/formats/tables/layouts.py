@@ -10,12 +10,7 @@ import numpy as np
 import pandas as pd
 
 from kinfinding.formats.tables.columns import (
-    AGED_ANIMALS,
-    CATCH_AT_AGE,
-    CATCHES,
-    COMPARISONS,
     KIN_WITH_PARENT,
-    PAIR_COUNTS,
     PAIRS,
     PEDIGREE,
     QC_SAMPLES,
@@ -32,14 +27,14 @@ Rename = Mapping[str, str] | None
 _USUAL = ("sample_year", "sex", "age", "length_cm", "haplotype", "region")
 
 
-def _read_filled(path: str | Path, columns: Sequence[Column], rename: Rename) -> pd.DataFrame:
+def read_filled(path: str | Path, columns: Sequence[Column], rename: Rename) -> pd.DataFrame:
     table = read_table(path, columns, rename=rename)
     if table.empty:
         raise InputError(f"{path}: has a header and no rows. Check that this is the right file.")
     return table
 
 
-def _with_length(columns: Sequence[Column], lengths: LengthUse | None) -> list[Column]:
+def with_length(columns: Sequence[Column], lengths: LengthUse | None) -> list[Column]:
     headings = length_headings(lengths.kind if lengths else None)
     return [replace(c, synonyms=headings) if c.name == "length_cm" else c for c in columns]
 
@@ -52,7 +47,7 @@ def read_samples(
     extra: Sequence[Column] = (),
 ) -> pd.DataFrame:
     """Only `id` is needed. An age that is not given follows from a cohort column."""
-    table = _read_filled(path, [*_with_length(SAMPLES, lengths), *extra], rename)
+    table = read_filled(path, [*with_length(SAMPLES, lengths), *extra], rename)
     cohort = table.pop("cohort")
     implied = (table["sample_year"] - cohort).astype(float)
     if (implied < 0).any():
@@ -77,7 +72,7 @@ def read_samples(
     if lengths:
         notes += check_lengths(path, table, lengths, "length_cm" in (rename or {}))
     for name in ("id", "region", "haplotype", "stock", "plate", "haul"):
-        notes += _spelt_alike(path, name, table[name])
+        notes += spelt_alike(path, name, table[name])
     absent = [name for name in _USUAL if table[name].isna().all()]
     known = set(map(name_key, length_headings(None)))
     unread = [name for name in table.attrs["unread"] if name_key(name) not in known]
@@ -90,7 +85,7 @@ def read_samples(
     return table
 
 
-def _spelt_alike(path: str | Path, name: str, column: pd.Series) -> list[str]:
+def spelt_alike(path: str | Path, name: str, column: pd.Series) -> list[str]:
     """A warning of labels that a slip in typing may have split in two."""
     labels = pd.Series(column.dropna().unique(), dtype=object)
     is_code = name in ("id", "haul")  # Their punctuation matters: 1-11 is not 11-1.
@@ -128,62 +123,8 @@ def read_pairs(path: str | Path, *, rename: Rename = None) -> pd.DataFrame:
     return table
 
 
-def read_comparisons(path: str | Path, *, rename: Rename = None) -> pd.DataFrame:
-    table = _read_filled(path, COMPARISONS, rename)
-    for end in (1, 2):
-        cohort, year, age = (f"{name}_{end}" for name in ("cohort", "sample_year", "age"))
-        table[cohort] = table[cohort].fillna(table[year] - table.pop(age))
-        if (undated := np.flatnonzero(table[cohort].isna())).size:
-            raise InputError(
-                f"{path}: data row {undated[0] + 1:,} has no {cohort}. Fill it in, or give {year} "
-                f"and {age} in its place. If the column has another heading, give --column "
-                f"{cohort}=NAME."
-            )
-    counts = table[list(PAIR_COUNTS)]
-    if counts.drop(columns="fsp").isna().all(axis=None):
-        raise InputError(
-            f"{path}: has no column hsp or pop. Add one, or name it with --column hsp=NAME."
-        )
-    # `hsp` is the total of its classes, which must not be counted again.
-    half = np.fmax(counts["hsp"], counts.drop(columns=["hsp", "fsp", "pop"]).sum(axis=1))
-    impossible = table[half + counts[["fsp", "pop"]].sum(axis=1) > table["comparisons"]]
-    if len(impossible):
-        raise InputError(
-            f"{path}: cohorts {impossible['cohort_1'].iloc[0]:.0f} and "
-            f"{impossible['cohort_2'].iloc[0]:.0f} have more kin pairs than comparisons. Check "
-            "that the columns are not swapped."
-        )
-    regions = pd.concat([table["region_1"], table["region_2"]])
-    table.attrs["warnings"] += tuple(_spelt_alike(path, "region", regions))
-    return table
-
-
-def read_catches(path: str | Path, *, rename: Rename = None) -> pd.DataFrame:
-    return _read_filled(path, CATCHES, rename)
-
-
-def read_catch_at_age(path: str | Path, *, rename: Rename = None) -> pd.DataFrame:
-    return read_table(path, CATCH_AT_AGE, rename=rename)
-
-
-def read_aged_animals(
-    path: str | Path, *, rename: Rename = None, lengths: LengthUse | None = None
-) -> pd.DataFrame:
-    table = _read_filled(path, _with_length(AGED_ANIMALS, lengths), rename)
-    if table[["length_cm", "read_age"]].isna().all(axis=None):
-        raise InputError(
-            f"{path}: has no length_cm and no read_age to set against the ages. Add one, or name "
-            "its column with --column length_cm=NAME."
-        )
-    if lengths:
-        table.attrs["warnings"] += tuple(
-            check_lengths(path, table, lengths, "length_cm" in (rename or {}))
-        )
-    return table
-
-
 def read_pedigree(path: str | Path, *, rename: Rename = None) -> pd.DataFrame:
-    table = _read_filled(path, PEDIGREE, rename)
+    table = read_filled(path, PEDIGREE, rename)
     parents = pd.concat([table["mother"], table["father"]]).dropna()
     if note := near_misses(parents[parents != "0"].tolist(), table["id"].tolist()):
         table.attrs["warnings"] += (f"{path}: among parents and animals, {note}",)
@@ -191,6 +132,6 @@ def read_pedigree(path: str | Path, *, rename: Rename = None) -> pd.DataFrame:
 
 
 def read_qc_samples(path: str | Path, *, rename: Rename = None) -> pd.DataFrame:
-    table = _read_filled(path, QC_SAMPLES, rename)
+    table = read_filled(path, QC_SAMPLES, rename)
     table["kept"] = table["kept"].astype(bool)
     return table

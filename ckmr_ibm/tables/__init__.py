@@ -1,0 +1,1 @@
+"""The columns and readers of fishery tables, which docs/input-files.md describes."""

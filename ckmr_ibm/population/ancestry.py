@@ -54,20 +54,20 @@ class Ancestry:
         ends = np.cumsum([len(self.sample_rows), len(self.waiting_rows)])
         self.sample_rows, self.waiting_rows, stored_sires[:] = np.split(held, ends)
 
-    def finish(self, sample_ids: tuple[str, ...]) -> Pedigree:
-        """The samples and their ancestors, by year of birth."""
-        self.waiting_rows = self.waiting_rows[:0]
-        self.prune(np.empty((0, 4), np.int32), np.empty(0, np.int32))
-        rows = self._rows[: self.size]
-        born = rows[:, BORN]
+    def of_samples(self, sample_ids: tuple[str, ...]) -> Pedigree:
+        """The samples so far and their ancestors, by year of birth. It prunes a copy."""
+        rows, natal = self._rows[: self.size].copy(), self._natal[: self.size].copy()
+        sample_rows = self.sample_rows.copy()
+        size = _prune(rows, self.size, np.empty((0, 4), np.int32), sample_rows, natal)
+        born = rows[:size, BORN]
         pedigree = Pedigree(
-            mother=rows[:, MOTHER],
-            father=rows[:, FATHER],
+            mother=rows[:size, MOTHER],
+            father=rows[:size, FATHER],
             sex=(born & 1).astype(np.int8),
             birth_year=born >> 1,
             sample_ids=sample_ids,
-            sample_rows=self.sample_rows,
-            natal_region=self._region_names[self._natal[: self.size]] if len(self._natal) else None,
+            sample_rows=sample_rows,
+            natal_region=self._region_names[natal[:size]] if len(natal) else None,
         )
         return pedigree.by_birth_year()
 

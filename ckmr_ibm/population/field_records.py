@@ -1,4 +1,8 @@
-"""Samples as a field team would record them, and as they truly were."""
+"""Samples as a field team would record them, and as they truly were.
+
+Errors are drawn for all the samples that the scenario plans, taken yet or not. So a sample's record
+is the same in whichever year the simulation is observed.
+"""
 
 from __future__ import annotations
 
@@ -16,8 +20,12 @@ from kinfinding.support.errors import InputError
 _SHORTEST_CM = 0.1
 
 
-def sample_ids(count: int) -> tuple[str, ...]:
-    digits = max(5, len(str(count)))
+def _planned(rules: Sampling) -> int:
+    return sum(rules.effort.values())
+
+
+def sample_ids(rules: Sampling, count: int) -> tuple[str, ...]:
+    digits = max(5, len(str(_planned(rules))))
     return tuple(f"S{number:0{digits}}" for number in range(1, count + 1))
 
 
@@ -32,7 +40,8 @@ def sample_tables(
     rules, rows = scenario.sampling, pedigree.sample_rows
     sex, age = pedigree.sex[rows], sampler.years - pedigree.birth_year[rows]
     length = life.length[sex, age] * sampler.length_factors
-    measured = np.round(length + rules.length_error_sd * rng.standard_normal(len(rows)), 1)
+    planned, taken = _planned(rules), slice(len(rows))
+    measured = np.round(length + rules.length_error_sd * rng.standard_normal(planned)[taken], 1)
     measured = np.maximum(measured, _SHORTEST_CM)
     stated: dict[str, np.ndarray] = {}
     if rules.ageing == "length":
@@ -40,9 +49,10 @@ def sample_tables(
     elif rules.ageing == "misread":
         spread = rules.age_error_cv * age
         if rules.age_sd:
-            stated["age_sd"] = rng.choice(rules.age_sd, len(rows))
+            stated["age_sd"] = rng.choice(rules.age_sd, planned)[taken]
             spread = rules.age_sd_scale * stated["age_sd"]
-        read = np.rint(rng.normal(rules.age_offset + (1 + rules.age_bias) * age, spread))
+        mean_reading = rules.age_offset + (1 + rules.age_bias) * age
+        read = np.rint(mean_reading + spread * rng.standard_normal(planned)[taken])
         recorded_age = np.clip(read, 0, scenario.species.max_age)
     elif rules.ageing != "exact":
         recorded_age = np.full(len(rows), np.nan)
@@ -84,14 +94,15 @@ def aged_animals(
     rules: Sampling, recorded: pd.DataFrame, true: pd.DataFrame, rng: np.random.Generator
 ) -> pd.DataFrame:
     """Random samples with their true age, their measured length and, if misread, their reading."""
-    if rules.aged_animals > len(recorded):
+    if rules.aged_animals > (planned := _planned(rules)):
         raise InputError(
-            f"sampling.aged_animals: {rules.aged_animals:,} are wanted, but only {len(recorded):,} "
+            f"sampling.aged_animals: {rules.aged_animals:,} are wanted, but only {planned:,} "
             "animals are sampled. Age fewer, or sample more."
         )
     table = recorded.assign(age=true["age"].astype(np.int64))
     if rules.ageing == "misread":
         table["read_age"] = recorded["age"]
-    rows = rng.choice(len(table), rules.aged_animals, replace=False)
+    rows = rng.choice(planned, rules.aged_animals, replace=False)
+    rows = rows[rows < len(table)]
     table = table.filter(["sex", "age", "length_cm", "read_age", "age_sd"]).iloc[rows]
     return table.reset_index(drop=True)

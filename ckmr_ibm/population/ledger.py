@@ -5,6 +5,8 @@ See "What is reported as truth" in docs/methods/population.md.
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 import pandas as pd
 
@@ -37,6 +39,14 @@ class Ledger:
         if len(self._tally) < num_rows:  # Kept between years, because fresh memory is slow.
             self._tally = np.empty(2 * num_rows, np.int32)
         self._sibling_pairs[step] = litters.sibling_pairs(self._tally)
+
+    def before(self, year: int) -> Ledger:
+        """A view of the years before this one, for reading."""
+        past = copy(self)
+        for name, series in vars(self).items():
+            if isinstance(series, np.ndarray):
+                setattr(past, name, series[: year - self.years[0]])
+        return past
 
     def numbers_table(self) -> pd.DataFrame:
         return by_year_sex_age(self.years, count=self.numbers, mature=self.mature)
@@ -83,7 +93,7 @@ class Ledger:
 
     def _overall_quantities(self, adults: Counts, initial_harvest_rate: float) -> dict[str, float]:
         """Those that the run leaves undefined, such as the trend of one year, are left out."""
-        last_sampled = max(self._scenario.sampling.years) - self.years[0]
+        when_sampled = adults[np.isin(self.years, self._scenario.sampling.years)]
         centred = self.years - self.years.mean()
         rates = YearlyRates(self._scenario, self._life)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -95,7 +105,7 @@ class Ledger:
                 **self._sibling_parameters(),
                 "adult_survival": self.surviving_adults.sum() / adults.sum(),
                 "trend": centred @ np.log(adults) / (centred @ centred),
-                "adult_change": adults[last_sampled] / adults[0],
+                "adult_change": when_sampled[-1] / adults[0] if len(when_sampled) else np.nan,
             }
         return {name: float(value) for name, value in values.items() if np.isfinite(value)}
 

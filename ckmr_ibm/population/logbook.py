@@ -28,11 +28,18 @@ _TARGET_KG_PER_HOOK, _TARGET_SHAPE = 0.8, 3.0
 def logbook_tables(
     scenario: Scenario, life: LifeHistory, ledger: Ledger, rng: np.random.Generator
 ) -> dict[str, pd.DataFrame]:
-    """`logbook` and `landings`, or nothing if the scenario has no `[logbook]`."""
+    """`logbook` and `landings`, or nothing if the scenario has no `[logbook]`.
+
+    Sets and their numbers of sharks are the same in whichever year they are observed. The sharks'
+    weights and the target catch are not, as they are drawn after the numbers of all years.
+    """
     if (fleet := scenario.logbook) is None:
         return {}
     years, monitoring = ledger.years, scenario.monitoring
-    sets, fishing_power = _sets(fleet, years, rng)
+    sets, fishing_power = _sets(fleet, np.arange(years[0], scenario.population.last_year + 1), rng)
+    patchiness = rng.gamma(_PATCHINESS_SHAPE, 1 / _PATCHINESS_SHAPE, len(sets))
+    made = slice(len(years) * fleet.sets_per_year)
+    sets, fishing_power, patchiness = sets.iloc[made].copy(), fishing_power[made], patchiness[made]
     step, hooks = sets["year"].to_numpy() - years[0], sets["effort"].to_numpy()
 
     exploitable = (ledger.numbers * life.selectivity).reshape(len(years), -1)
@@ -41,7 +48,7 @@ def logbook_tables(
     stock = ledger.exploitable_biomass * (1 + monitoring.catchability_drift) ** (years - years[0])
     expected = (stock / mean_kg)[step] * fishing_power * hooks
     expected *= fleet.sharks_per_set / (expected[step == 0].mean() or 1.0)
-    counts = rng.poisson(expected * rng.gamma(_PATCHINESS_SHAPE, 1 / _PATCHINESS_SHAPE, len(step)))
+    counts = rng.poisson(expected * patchiness)
     weights = []
     for shares, caught in zip(mix, counts.reshape(len(years), -1), strict=True):
         each = rng.choice(life.weight.ravel(), caught.sum(), p=shares)

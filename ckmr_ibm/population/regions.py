@@ -29,7 +29,7 @@ class Regions:
         destinations = normalised(space.destinations or [self._shares.tolist()] * size)
         self._cumulative = np.cumsum(destinations, axis=1)
         self._philopatry = (space.philopatry, space.male_philopatry)
-        animals.ancestry.note_regions(self.names, lambda: self.natal)
+        animals.ancestry.note_regions(self.names, self._natal_of_living)
 
     @property
     def current(self) -> Places:
@@ -38,6 +38,10 @@ class Regions:
     @property
     def natal(self) -> Places:
         return self._animals.column("natal_region", np.int8, 0)
+
+    def _natal_of_living(self) -> Places:
+        # A method, since a lambda would go on reading the original in a copy of the simulation.
+        return self.natal
 
     def settle(self, block: slice, places: np.ndarray | None = None) -> None:
         """Put newcomers in their natal regions: `places`, or random ones for founders."""

@@ -79,13 +79,19 @@ class Schedule:
         threshold = self._scenario.fishery.cutoff * self._scenario.population.females
         return year >= self.first_year and females < threshold
 
-    def harvest_rate(self, year: int, females: float, biomass: float) -> tuple[float, bool]:
-        """The rate, and whether it was capped because the stock cannot supply the catch."""
+    def harvest_rate(
+        self, year: int, females: float, biomass: float, catch: float | None = None
+    ) -> tuple[float, bool]:
+        """The rate, and whether it was capped because the stock cannot supply the catch.
+
+        `catch` is in tonnes, and takes the place of the scenario's harvest in this year.
+        """
         if self.is_closed(year, females):
             return 0.0, False
-        if year < self.first_year or self._catch is None:
-            return self.equilibrium.harvest_rate, False
-        catch = self._catch[year - self.first_year]
+        if catch is None:
+            if year < self.first_year or self._catch is None:
+                return self.equilibrium.harvest_rate, False
+            catch = self._catch[year - self.first_year]
         if catch > MAX_HARVEST_RATE * biomass:
             return MAX_HARVEST_RATE, True
         return (catch / biomass if catch else 0.0), False

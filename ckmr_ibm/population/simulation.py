@@ -7,6 +7,7 @@ docs/methods/population.md.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -60,36 +61,10 @@ def simulate_population(
     scenario: Scenario, seed: np.random.SeedSequence, *, progress: Progress = no_progress
 ) -> SimulatedPopulation:
     """Simulate every animal from the burn-in to `last_year`, and sample them."""
-    run = _Run(scenario, seed)
-    years = run.schedule.years
-    for done, year in enumerate(years, 1):
-        run.live_through(year)
-        progress(done / len(years))
-
-    life, ledger, monitoring = run.life, run.ledger, scenario.monitoring
-    pedigree = run.animals.ancestry.finish(sample_ids(len(run.sampler.years)))
-    samples, true_samples = sample_tables(
-        scenario, life, run.sampler, pedigree, _generator(seed, "measurement")
-    )
-    catch_at_age, ageing_warnings = aged_catch(
-        scenario.sampling, ledger, _generator(seed, "catch at age")
-    )
-    return SimulatedPopulation(
-        samples=samples,
-        catches=reported_catches(monitoring, life, ledger),
-        catch_at_age=catch_at_age,
-        aged_animals=aged_animals(
-            scenario.sampling, samples, true_samples, _generator(seed, "aged animals")
-        ),
-        index=catch_per_effort(monitoring, ledger, _generator(seed, "index")),
-        fleet_records=logbook_tables(scenario, life, ledger, _generator(seed, "logbook")),
-        pedigree=pedigree,
-        numbers=ledger.numbers_table(),
-        true_samples=true_samples,
-        quantities=ledger.quantities(run.schedule.equilibrium.harvest_rate),
-        individual_years=run.individual_years,
-        warnings=(*idle_settings(scenario), *run.warnings(), *ageing_warnings),
-    )
+    simulation = Simulation(scenario, seed, progress=progress)
+    while simulation.year <= scenario.population.last_year:
+        simulation.advance()
+    return simulation.observe()
 
 
 def _generator(seed: np.random.SeedSequence, name: str) -> np.random.Generator:
@@ -103,45 +78,100 @@ def _ogive(scenario: Scenario, life: LifeHistory) -> Floats:
     return life.maturity
 
 
-class _Run:
-    def __init__(self, scenario: Scenario, seed: np.random.SeedSequence) -> None:
-        self._scenario = scenario
-        self.life = life = life_history(scenario)
-        self.schedule = Schedule(scenario, life, seed)
-        outlook = self.schedule.outlook()
+class Simulation:
+    """A stock that has lived through its burn-in, and goes on a year at a time.
+
+    `copy.deepcopy` gives one with the same past and the same recruitment deviations to come.
+    """
+
+    def __init__(
+        self, scenario: Scenario, seed: np.random.SeedSequence, *, progress: Progress = no_progress
+    ) -> None:
+        self._scenario, self._seed, self._progress = scenario, seed, progress
+        self._life = life = life_history(scenario)
+        self._schedule = Schedule(scenario, life, seed)
+        outlook = self._schedule.outlook()
         check_memory(outlook)
 
         rng = _generator(seed, "animals")
-        self.animals = animals = Animals(_ogive(scenario, life), rng)
+        self._animals = animals = Animals(_ogive(scenario, life), rng)
         self._regions = regions = (
             Regions(scenario.space, animals, rng, scenario.population.first_year)
             if scenario.space
             else None
         )
         self._breeding = Breeding(scenario.reproduction, life, animals, regions, rng)
-        self.sampler = Sampler(scenario, life, animals, regions, _generator(seed, "sampling"))
-        self.ledger = Ledger(scenario, life)
-        self.individual_years = 0
+        self._sampler = Sampler(scenario, life, animals, regions, _generator(seed, "sampling"))
+        self._ledger = Ledger(scenario, life)
+        self._individual_years = 0
         self._capped_years: list[int] = []
         self._add_founders(outlook.founders, rng)
+        self.year = self._schedule.years.start
+        """The next year to be lived."""
+        while self.year < self._schedule.first_year:
+            self.advance()
 
     def _add_founders(self, expected: Floats, rng: np.random.Generator) -> None:
         founders = (expected + rng.random(expected.shape)).astype(int)
-        self.animals.make_room(int(founders.sum()))
+        self._animals.make_room(int(founders.sum()))
         for age in range(1, founders.shape[1]):
-            block = self.animals.add(age, self.schedule.years.start, *founders[:, age])
+            block = self._animals.add(age, self._schedule.years.start, *founders[:, age])
             if self._regions:
                 self._regions.settle(block)
 
-    def live_through(self, year: int) -> None:
+    def advance(self, catch_tonnes: float | None = None) -> None:
+        """Live through `year`, with this catch in place of the scenario's harvest if it is given.
+
+        As for `fishery.catch_tonnes`, the cutoff and the highest harvest rate still hold.
+        """
+        years = self._schedule.years
+        if self.year not in years:
+            raise InputError(f"population.last_year: the run ended in {years[-1]}. Raise it.")
+        if catch_tonnes is not None and not 0 <= catch_tonnes < np.inf:
+            raise InputError(f"The catch for {self.year} is {catch_tonnes}. Give 0 tonnes or more.")
+        self._live_through(self.year, catch_tonnes)
+        self.year += 1
+        self._progress((self.year - years.start) / len(years))
+
+    def observe(self) -> SimulatedPopulation:
+        """The records and the truth of the years so far. Looking changes nothing.
+
+        Each call starts the streams of error afresh, so a later one repeats what an earlier one
+        recorded. The exceptions are the rows of the pedigree, and the weights in a logbook.
+        """
+        scenario, life, stream = self._scenario, self._life, partial(_generator, self._seed)
+        if self.year == self._schedule.first_year:
+            raise InputError(f"There is nothing to observe before {self.year}. Advance a year.")
+        ledger, sampling = self._ledger.before(self.year), scenario.sampling
+        pedigree = self._animals.ancestry.of_samples(sample_ids(sampling, len(self._sampler.years)))
+        samples, true_samples = sample_tables(
+            scenario, life, self._sampler, pedigree, stream("measurement")
+        )
+        catch_at_age, ageing_warnings = aged_catch(sampling, ledger, stream("catch at age"))
+        return SimulatedPopulation(
+            samples=samples,
+            catches=reported_catches(scenario.monitoring, life, ledger),
+            catch_at_age=catch_at_age,
+            aged_animals=aged_animals(sampling, samples, true_samples, stream("aged animals")),
+            index=catch_per_effort(scenario.monitoring, ledger, stream("index")),
+            fleet_records=logbook_tables(scenario, life, ledger, stream("logbook")),
+            pedigree=pedigree,
+            numbers=ledger.numbers_table(),
+            true_samples=true_samples,
+            quantities=ledger.quantities(self._schedule.equilibrium.harvest_rate),
+            individual_years=self._individual_years,
+            warnings=(*idle_settings(scenario), *self._warnings(), *ageing_warnings),
+        )
+
+    def _live_through(self, year: int, catch_tonnes: float | None) -> None:
         """Census, breeding, natural mortality, harvest, movement, and a birthday for all."""
-        animals, ledger, schedule = self.animals, self.ledger, self.schedule
+        animals, ledger, schedule = self._animals, self._ledger, self._schedule
         step, lethal = year - schedule.first_year, self._scenario.sampling.lethal
 
         females = int(animals.count[FEMALE].sum())
         if not females:
             raise self._extinction(year)
-        self.individual_years += int(animals.count.sum())
+        self._individual_years += int(animals.count.sum())
         if self._scenario.reproduction.maturity == "annual":
             animals.redraw_maturity()
         adults = animals.adults()
@@ -149,24 +179,24 @@ class _Run:
             ledger.regional_adults[step] = self._regions.tally(adults.slots)
             ledger.regional_mothers[step] = self._regions.tally_breeders(adults.of_sex(FEMALE))
 
-        expected_pups = float(animals.count[FEMALE] @ self.life.pups_per_female)
+        expected_pups = float(animals.count[FEMALE] @ self._life.pups_per_female)
         litters = self._breeding.breed(year, adults, *schedule.recruitment(year, expected_pups))
         if step >= 0:
             ledger.numbers[step], ledger.mature[step] = animals.count, adults.count
             ledger.note_litters(step, litters, animals.ancestry.size)
         if not lethal:
-            self.sampler.take_and_release(year)
+            self._sampler.take_and_release(year)
 
         if self._scenario.reproduction.breeds_once:
             animals.remove(animals.adults().slots)
-        animals.kill(-np.expm1(self.life.breeding_mortality - schedule.rates.mortality(year)))
-        biomass = exploitable_tonnes(self.life, animals.count)
-        rate, capped = schedule.harvest_rate(year, females, biomass)
-        caught = animals.kill(rate * self.life.selectivity)
+        animals.kill(-np.expm1(self._life.breeding_mortality - schedule.rates.mortality(year)))
+        biomass = exploitable_tonnes(self._life, animals.count)
+        rate, capped = schedule.harvest_rate(year, females, biomass, catch_tonnes)
+        caught = animals.kill(rate * self._life.selectivity)
         if capped:
             self._capped_years.append(year)
         if lethal:
-            caught = caught + self.sampler.take_lethally(year, caught)
+            caught = caught + self._sampler.take_lethally(year, caught, catch_tonnes)
         animals.cap_females(schedule.ceiling(year))
         if step >= 0:
             ledger.caught[step], ledger.exploitable_biomass[step] = caught, biomass
@@ -177,10 +207,10 @@ class _Run:
         animals.grow_older()
         animals.forget_dead_lines()
 
-    def warnings(self) -> tuple[str, ...]:
-        found = [*self.schedule.warnings, *self._breeding.warnings, *self.sampler.warnings]
+    def _warnings(self) -> tuple[str, ...]:
+        found = [*self._schedule.warnings, *self._breeding.warnings, *self._sampler.warnings]
         population, capped = self._scenario.population, self._capped_years
-        arrived = self.ledger.numbers[0, FEMALE, 1:].sum()
+        arrived = self._ledger.numbers[0, FEMALE, 1:].sum()
         if abs(arrived / population.females - 1) > _NOTABLE_DRIFT:
             found.append(
                 f"The burn-in drifted to {arrived:,} females in {population.first_year}, not the "
@@ -194,7 +224,7 @@ class _Run:
         return tuple(found)
 
     def _extinction(self, year: int) -> InputError:
-        when = f"{year}, during the burn-in" if year < self.schedule.first_year else f"{year}"
+        when = f"{year}, during the burn-in" if year < self._schedule.first_year else f"{year}"
         return InputError(
             f"The stock went extinct: no female was left in {when}. Raise population.females, "
             "lower the harvest or the mortality, or end the run earlier."

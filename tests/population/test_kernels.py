@@ -118,7 +118,7 @@ def test_pruning_keeps_exactly_the_ancestors(rng):
             assert ancestry.size < before
     ancestry.record_samples(living, np.array([5, 9, 5], np.int32))
     assert (living[:, ROW] != -1).sum() == 2
-    pedigree = ancestry.finish(("a", "b", "c"))
+    pedigree = ancestry.of_samples(("a", "b", "c"))
 
     wanted, queue = set(), [485, 489]
     while queue:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinfinding.support.jit import kernel
+from kinfinding.support.roots import newton_root
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
@@ -49,11 +50,11 @@ def gamma_factors(rng: np.random.Generator, cv: float, size: int) -> NDArray[np.
 
 def odds_scale(factors: NDArray[np.float64], mean_chance: float) -> float:
     """The `c` for which chances with odds `c * factors` average `mean_chance`."""
-    scale = 0.0
-    for _ in range(200):  # The mean is concave in c, so Newton's method climbs to the root.
+
+    def step(scale: float) -> float:
+        """The mean is concave in c, so Newton's method climbs to the root."""
         against = 1 / (1 + scale * factors)
         shortfall = mean_chance - (1 - against.mean())
-        if shortfall <= 1e-12:
-            break
-        scale += shortfall / (factors * against**2).mean()
-    return float(scale)
+        return shortfall / (factors * against**2).mean() if shortfall > 1e-12 else 0.0
+
+    return float(newton_root(step, 0.0))

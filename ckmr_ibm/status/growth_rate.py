@@ -18,12 +18,12 @@ from ckmr_ibm.scenario.status import GrowthRate
 from ckmr_ibm.status.assessment import Assessment, labelled, summarise
 from ckmr_ibm.status.life_table import (
     daughters_per_female,
-    intrinsic_rate,
     mean_age_of_mothers,
     survivorship,
 )
 from ckmr_ibm.status.mortality import Females, indirect_mortality
 from kinfinding.support.errors import InputError
+from kinfinding.support.roots import euler_lotka
 from kinfinding.support.work import substream
 
 BRUNEL = "brunel-2018"
@@ -39,7 +39,7 @@ def growth_rate(
         mortality = indirect_mortality(females, settings)
         rng = np.random.default_rng(substream(seed, name))
         maternity = _draw_maternity(mortality.to_numpy(), females.daughters, settings, rng)
-        r = intrinsic_rate(maternity)
+        r = euler_lotka(maternity)
         draws[labelled("r", name)] = r
         draws[labelled("lifetime_daughters", name)] = maternity.sum(axis=1)
         draws[labelled("generation_years", name)] = mean_age_of_mothers(maternity)

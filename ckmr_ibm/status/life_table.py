@@ -1,9 +1,8 @@
-"""Survivorship, generation length and the rate of increase of a female life table."""
+"""Survivorship, maternity and generation length of a female life table."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import logsumexp, softmax
 
 from ckmr_ibm.scenario.curves import FEMALE, Floats, life_history
 from ckmr_ibm.scenario.schema import Scenario
@@ -14,24 +13,6 @@ def survivorship(survival: Floats) -> Floats:
     alive = np.ones_like(survival)
     alive[..., 1:] = np.cumprod(survival[..., :-1], axis=-1)
     return alive
-
-
-def intrinsic_rate(maternity: Floats) -> Floats:
-    """The log of the Leslie matrix's leading eigenvalue, from the Euler-Lotka equation.
-
-    `maternity` is survivorship times daughters a year, by age on the last axis.
-    """
-    ages = np.arange(maternity.shape[-1])
-    with np.errstate(divide="ignore"):
-        log_maternity = np.log(maternity)
-    rate = np.zeros(maternity.shape[:-1])
-    for _ in range(100):  # Newton's method, on a convex and falling function.
-        terms = log_maternity - rate[..., None] * ages
-        step = logsumexp(terms, axis=-1) / (softmax(terms, axis=-1) @ ages)
-        rate = rate + step
-        if np.abs(step).max() < 1e-12:
-            break
-    return rate
 
 
 def mean_age_of_mothers(maternity: Floats) -> Floats:

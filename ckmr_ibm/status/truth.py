@@ -19,11 +19,11 @@ from ckmr_ibm.status.assessment import slope_weights
 from ckmr_ibm.status.life_table import (
     daughters_per_female,
     generation_length,
-    intrinsic_rate,
     mean_age_of_mothers,
     survivorship,
     unfished_maternity,
 )
+from kinfinding.support.roots import euler_lotka
 
 _HARVEST_RATES = np.append(0, np.geomspace(1e-4, 0.95, 8000))
 
@@ -36,7 +36,7 @@ def true_status(scenario: Scenario, quantities: pd.DataFrame) -> pd.DataFrame:
     if method == "growth-rate":
         maternity = unfished_maternity(scenario)
         values = {
-            "r": intrinsic_rate(maternity),
+            "r": euler_lotka(maternity),
             "lifetime_daughters": maternity.sum(),
             "generation_years": mean_age_of_mothers(maternity),
         }

@@ -13,6 +13,7 @@ import numpy as np
 
 from kinfinding.likelihood.plod_curves import Curves
 from kinfinding.likelihood.states import Floats, Indices
+from kinfinding.support.newton import Step, backtracking, minimise
 
 ORDERS = {"second": "HSP", "third": "HTP", "fourth": "HCP", "unrelated": "UP"}
 """Each mixture component takes the shape of its usual member."""
@@ -175,23 +176,21 @@ def _maximise(
         mean = expected(at)
         return (mean - observed * np.log(mean)).sum() + ((prior @ at - centre) ** 2).sum() / 2
 
-    parameters, covariance = start, np.zeros((len(start), len(start)))
-    for _ in range(30):
+    covariance = np.zeros((len(start), len(start)))
+
+    def propose(parameters: Floats) -> Step | None:
         mean, slopes = expected(parameters), _jacobian(expected, parameters, free)
         gradient = slopes @ (observed / mean - 1) - prior.T @ (prior @ parameters - centre)
         information = (slopes / mean) @ slopes.T + prior.T @ prior
         covariance[np.ix_(free, free)] = np.linalg.inv(information[np.ix_(free, free)])
-        step = covariance @ gradient
-        if step @ gradient < 1e-3:
-            break
-        step /= max(1, np.abs(step).max())
-        current = loss(parameters)
-        trials = (parameters + step / 3**shortened for shortened in range(8))
-        better = next((trial for trial in trials if loss(trial) <= current), None)
-        if better is None:
-            break
-        parameters = better
-    return parameters, covariance
+        move = covariance @ gradient
+        if move @ gradient < 1e-3:
+            return None
+        move /= max(1, np.abs(move).max())
+        return Step(move, loss(parameters), float(move @ gradient))
+
+    found = minimise(loss, propose, start, search=backtracking(3, 8), most_steps=30)
+    return found.vector, covariance
 
 
 def _jacobian(function: Callable[[Floats], Floats | float], at: Floats, free: Indices) -> Floats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import product
+from functools import cache
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from kinfinding.likelihood.individual import IndividualLikelihood, Individuals
 from kinfinding.likelihood.pair_chances import SHARING, AssayErrors
 from kinfinding.likelihood.states import Flags, Floats, Indices, States
 from kinfinding.settings import Settings
+from kinfinding.support.newton import Box, Step, backtracking, bounded_step, minimise
 
 _MAX_CALLS = 200_000  # Pairs of each kind times loci.
 _MAX_LOCI = 4000
@@ -118,11 +119,15 @@ def _minimise(loss: Callable[[Floats], float], bounds: Floats) -> tuple[Floats, 
 
     The differences are wide, since the loss is summed in single precision.
     """
-    best, width = np.zeros(len(bounds)), 0.05
-    shifts, least = width * np.eye(len(best)), loss(best)
-    for _ in range(15):
-        middle = best.clip(bounds[:, 0] + width, bounds[:, 1] - width)
-        at = least if (middle == best).all() else loss(middle)
+    width, before, curvature = 0.05, np.inf, np.eye(len(bounds))
+    shifts, known = width * np.eye(len(bounds)), cache(lambda *at: loss(np.array(at)))
+
+    def propose(best: Floats) -> Step | None:
+        nonlocal before, curvature
+        if before - known(*best) < 0.1:
+            return None
+        before, middle = known(*best), best.clip(bounds[:, 0] + width, bounds[:, 1] - width)
+        at = known(*middle)
         up, down = (np.array([loss(middle + sign * s) for s in shifts]) for sign in (1, -1))
         curvature = np.diag(np.maximum((up - 2 * at + down) / width**2, 1))
         if len(best) == 2:
@@ -130,22 +135,17 @@ def _minimise(loss: Callable[[Floats], float], bounds: Floats) -> tuple[Floats, 
             most = 0.98 * np.sqrt(curvature.diagonal().prod())
             curvature[0, 1] = curvature[1, 0] = np.clip(cross, -most, most)
         slope = (up - down) / (2 * width) + curvature @ (best - middle)
-        step = _bounded_step(slope, curvature, (bounds - best[:, None]).clip(-1.5, 1.5))
-        while (gain := least - loss(best + step)) < 0 and np.abs(step).max() > width / 5:
-            step /= 3
-        if gain > 0:
-            best, least = best + step, least - gain
-        if gain < 0.1:
-            break
+        move = _bounded_step(slope, curvature, (bounds - best[:, None]).clip(-1.5, 1.5))
+        return Step(move, before, -slope @ move)
+
+    start, search = np.zeros(len(bounds)), backtracking(3, 10, shortest=width / 5)
+    best = minimise(lambda at: known(*at), propose, start, search=search, most_steps=15).vector
     return best, np.sqrt(np.linalg.inv(curvature).diagonal()).clip(max=1)
 
 
 def _bounded_step(slope: Floats, curvature: Floats, room: Floats) -> Floats:
-    """The lowest point of a quadratic in a box: each value is at one of its bounds, or free."""
-    steps = []
-    for step in map(np.array, product(*((np.nan, *ends) for ends in room))):
-        free = np.isnan(step)
-        pull = slope + curvature @ np.nan_to_num(step)
-        step[free] = np.linalg.solve(curvature[np.ix_(free, free)], -pull[free])
-        steps.append(step.clip(*room.T))
-    return min(steps, key=lambda step: (slope + curvature @ step / 2) @ step)
+    """The lowest point of a quadratic in a box."""
+    step = np.zeros(len(slope))
+    for _ in range(3):  # A value that is held at a bound may come free once the other has moved.
+        step += bounded_step(Box(*room.T), step, -slope - curvature @ step, curvature)
+    return step

@@ -10,10 +10,11 @@ from ckmr_ibm.scenario.loading import load_scenario
 from ckmr_ibm.scenario.status import Risk
 from ckmr_ibm.status.analysis import assess
 from ckmr_ibm.status.fit_risk import fit_risk, recent_catch
-from ckmr_ibm.status.life_table import intrinsic_rate, unfished_maternity
+from ckmr_ibm.status.life_table import unfished_maternity
 from ckmr_ibm.status.truth import reference_points, true_status
 from ckmr_ibm.study.scoring import with_truth
 from kinfinding.support.errors import InputError
+from kinfinding.support.roots import euler_lotka
 
 SEED = np.random.SeedSequence(1)
 STOCK = {
@@ -58,7 +59,7 @@ def test_the_life_table_gives_the_simulated_growth_rate():
     scenario = load_scenario("mako", {"sampling.per_year": 0, "population.last_year": 2100})
     scenario = load_scenario(scenario, {"fishery.harvest_rate": 0, "population.females": 10_000})
     trend = simulate_population(scenario, SEED).quantities.query("quantity == 'trend'")["truth"]
-    assert trend.item() == pytest.approx(intrinsic_rate(unfished_maternity(scenario)), abs=0.002)
+    assert trend.item() == pytest.approx(euler_lotka(unfished_maternity(scenario)), abs=0.002)
     assert reference_points(scenario) is None
 
 

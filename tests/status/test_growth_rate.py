@@ -7,8 +7,9 @@ from ckmr_ibm.scenario.loading import load_scenario
 from ckmr_ibm.scenario.shipped import shipped_names
 from ckmr_ibm.scenario.status import GrowthRate
 from ckmr_ibm.status.growth_rate import brunel_cases, growth_rate, scenario_females
-from ckmr_ibm.status.life_table import daughters_per_female, intrinsic_rate, survivorship
+from ckmr_ibm.status.life_table import daughters_per_female, survivorship
 from ckmr_ibm.status.mortality import Females, indirect_mortality
+from kinfinding.support.roots import euler_lotka
 
 SEED = np.random.SeedSequence(1)
 
@@ -25,7 +26,7 @@ def test_rate_is_the_log_of_the_leading_eigenvalue(pups):
     rng = np.random.default_rng(2)
     survival = rng.uniform(0.5, 1, (5, 20))
     daughters = pups * rng.random(20) * (np.arange(20) > 4)
-    rates = intrinsic_rate(survivorship(survival) * daughters)
+    rates = euler_lotka(survivorship(survival) * daughters)
     assert rates == pytest.approx([leslie_rate(row, daughters) for row in survival], abs=1e-9)
 
 

@@ -20,8 +20,9 @@ from ckmr_ibm.scenario.loading import ScenarioSource
 from ckmr_ibm.scenario.shipped import shipped_names
 from ckmr_ibm.status.fit_risk import fit_risk, recent_catch
 from ckmr_ibm.status.growth_rate import BRUNEL, brunel_cases, growth_rate, scenario_females
-from ckmr_ibm.status.life_table import generation_length, intrinsic_rate, unfished_maternity
+from ckmr_ibm.status.life_table import generation_length, unfished_maternity
 from ckmr_ibm.status.risk import stage_risk
+from kinfinding.support.roots import euler_lotka
 
 
 def status_risk(
@@ -137,7 +138,7 @@ def status_growth_rate(
     result = growth_rate(cases, status.growth_rate, stream(seed, STATUS))
     used, name = inputs.used_settings("growth-rate", status), "Brunel et al. (2018)"
     if scenario:
-        own = intrinsic_rate(unfished_maternity(scenario))
+        own = euler_lotka(unfished_maternity(scenario))
         note = f"With the scenario's own mortality and pup survival instead, r is {own:.3f}."
         result, name = replace(result, notes=(*result.notes, note)), scenario.species.name
         used |= scenario.model_dump(include={"species", "reproduction"}, exclude_none=True)

@@ -19,6 +19,7 @@ from ckmr_ibm.scenario.curves import Floats
 from ckmr_ibm.status.cpue import tweedie
 from ckmr_ibm.status.cpue.design import Design, Information
 from ckmr_ibm.status.cpue.terms import Term
+from kinfinding.support.newton import Step, backtracking, minimise
 
 LOWEST_POWER, HIGHEST_POWER = 1.01, 1.99
 _SD_UNIT, _SMALLEST_SD, _FIRST_SD = 0.05, 1e-4, 0.3
@@ -84,24 +85,28 @@ class Criterion:
         self.observed = self._catch * np.exp((1 - power) * self.log_mean) / self.dispersion
         self.expected = np.exp((2 - power) * self.log_mean) / self.dispersion
         self.loss = float(self.observed.sum() / (power - 1) + self.expected.sum() / (2 - power))
-        return self.loss + float(coefficients**2 @ self.precision) / 2
+        self.value = self.loss + float(coefficients**2 @ self.precision) / 2
+        return self.value
 
     def _find_coefficients(self) -> None:
-        self.value = self._penalised_loss(self.coefficients)
-        for _ in range(100):
-            self.weights = (self.power - 1) * self.observed + (2 - self.power) * self.expected
-            self.information = Information(self.design, self.weights, self.precision)
-            score = self.design.transposed_times(self.observed - self.expected)
-            score -= self.precision * self.coefficients
-            step = self.information.solve(score)
-            self.settled = bool(step @ score < 1e-11 + 1e-17 * self.value)
-            if self.settled:
-                return
-            step *= min(1, 5 / np.abs(step).max())
-            allowed = self.value * (1 + 1e-12)  # Rounding hides the gain of the last step.
-            while (value := self._penalised_loss(self.coefficients + step)) > allowed:
-                step /= 2
-            self.coefficients, self.value = self.coefficients + step, value
+        self._penalised_loss(self.coefficients)
+        self.coefficients = minimise(
+            self._penalised_loss, self._step, self.coefficients, search=backtracking(2, 60)
+        ).vector
+
+    def _step(self, coefficients: Floats) -> Step | None:
+        """From the coefficients whose loss was last found."""
+        self.weights = (self.power - 1) * self.observed + (2 - self.power) * self.expected
+        self.information = Information(self.design, self.weights, self.precision)
+        score = self.design.transposed_times(self.observed - self.expected)
+        score -= self.precision * coefficients
+        move = self.information.solve(score)
+        self.settled = bool(move @ score < 1e-11 + 1e-17 * self.value)
+        if self.settled:
+            return None
+        move *= min(1, 5 / np.abs(move).max())
+        allowed = self.value * (1 + 1e-12)  # Rounding hides the gain of the last step.
+        return Step(move, allowed, float(move @ score))
 
     def series(self) -> list[float]:
         parts = tweedie.log_series(self._values, self.power, self.dispersion)

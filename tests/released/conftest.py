@@ -3,10 +3,16 @@ from pathlib import Path
 
 import pytest
 
+RELEASES = ("97c279d", "961bef3")
 
-@pytest.fixture
-def released(tmp_path):
-    """A folder with what commit 97c279d wrote, as `record.py` made it."""
-    with tarfile.open(Path(__file__).with_name("97c279d.tar.xz")) as archive:
-        archive.extractall(tmp_path / "released", filter="data")
-    return tmp_path / "released"
+
+def unpacked(commit, folder):
+    with tarfile.open(Path(__file__).with_name(f"{commit}.tar.xz")) as archive:
+        archive.extractall(folder / commit, filter="data")
+    return folder / commit
+
+
+@pytest.fixture(params=RELEASES)
+def released(request, tmp_path):
+    """A folder with what a release wrote, as `record.py` made it. It is named for the commit."""
+    return unpacked(request.param, tmp_path)

@@ -43,6 +43,16 @@ def members(kind):
     return sorted({name for name in (*fields, *dir(kind)) if not name.startswith("_")})
 
 
+def results():
+    """Each kind of result that a public function returns."""
+    for name in public_names():
+        resolve_name(name)
+    kinds = [resolve_name("ckmr_ibm:Results")]
+    for kind in kinds:
+        kinds += kind.__subclasses__()
+    return {kind.__name__: kind for kind in kinds}
+
+
 def commands(command=None, name="ckmr"):
     """For each command, its flags and its numbered arguments, and whether each is required."""
     command = command or typer.main.get_command(resolve_name("ckmr_ibm.cli.main:app"))

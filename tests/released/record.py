@@ -1,6 +1,6 @@
 """Record what a release offers and writes. Run it with that release first on the import path:
 
-    PYTHONPATH=CHECKOUT python tests/released/record.py 97c279d
+    PYTHONPATH=CHECKOUT python tests/released/record.py 961bef3
 
 The records of a release are never made again with later code.
 """
@@ -8,6 +8,7 @@ The records of a release are never made again with later code.
 import dataclasses
 import inspect
 import json
+import shutil
 import sys
 import tarfile
 import tempfile
@@ -15,6 +16,7 @@ from contextlib import chdir, suppress
 from pathlib import Path
 from pkgutil import resolve_name
 
+import fits
 import interface
 
 import ckmr_ibm
@@ -29,6 +31,7 @@ SMALL = {
     "genetics.engine": "gene-drop",
     "genetics.loci": 800,
 }
+UNCERTAIN = {"estimation.biology": "uncertain"}
 STUDY = """\
 scenario = "mako"
 replicates = 4
@@ -63,6 +66,7 @@ def offered():
             kind.__name__: interface.members(kind)
             for kind in (ckmr_ibm.Results, kinfinding.Genotypes, KinResult, LociNeeded)
         },
+        "results": {name: interface.members(kind) for name, kind in interface.results().items()},
         "commands": interface.commands(),
         "scenario keys": interface.keys(ckmr_ibm.Scenario),
         "study keys": interface.keys(StudyFile),
@@ -81,7 +85,14 @@ def write_folders():
     with suppress(KeyboardInterrupt):
         ckmr_ibm.run_study("study.toml", out="half-study", workers=1, progress=stop_halfway)
     ckmr_ibm.run_study("study.toml", out="finished-study", workers=1, replicates=2)
+    tables = {name: f"run/{name}.csv" for name in fits.FISHERY}
+    ckmr_ibm.fit("run/scenario.toml", **tables, changes=UNCERTAIN, out="fit")
+    ckmr_ibm.status_risk("fit", changes={"status.risk.draws": 200}, out="risk")
+    ckmr_ibm.design("coastal", out="design")
+    fits.record("fits")
+    shutil.rmtree("made")
     Path("scenarios").mkdir()
+    Path("real-data.toml").write_text(ckmr_ibm.init("real-data"), encoding="utf-8")
     for name in ckmr_ibm.species()["name"]:
         Path("scenarios", f"{name}.toml").write_text(ckmr_ibm.init(name), encoding="utf-8")
 

@@ -1,4 +1,4 @@
-"""What commit 97c279d stored still opens, refits and resumes."""
+"""What the releases stored still opens, refits and resumes."""
 
 import json
 import tomllib
@@ -11,6 +11,9 @@ from ckmr_ibm.scenario.overrides import flatten
 from tests.cli.publishing import snapshot
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
+first_release = pytest.mark.parametrize("released", ["97c279d"], indirect=True)
+second_release = pytest.mark.parametrize("released", ["961bef3"], indirect=True)
+OTHER_CODE = {"97c279d": "an earlier release", "961bef3": "another revision"}
 
 
 def adults(estimates):
@@ -31,7 +34,7 @@ def lost_names(then, now):
 
 def test_every_stored_scenario_loads_with_its_values(released):
     paths = [*released.glob("*/scenario.toml"), *released.glob("**/scenarios/*.toml")]
-    assert len(paths) == 14
+    assert len(paths) >= 14
     for path in paths:
         written = flatten(tomllib.loads(path.read_text(encoding="utf-8")))
         loaded = flatten(ckmr_ibm.load_scenario(path).model_dump(mode="json"))
@@ -57,6 +60,23 @@ def test_a_runs_counts_refit(released, tmp_path):
         out=tmp_path / "refit",
     )
     assert 300 < adults(results.tables["estimates"])["estimate"] < 5000
+
+
+@second_release
+@pytest.mark.parametrize("name", ["run", "simulated", "fit", "risk", "design", "finished-study"])
+def test_a_folder_opens_with_all_its_tables(released, name):
+    results = ckmr_ibm.load(released / name)
+    assert {path.stem for path in (released / name).glob("*.csv")} <= set(results.tables)
+    assert not any("edited" in warning for warning in results.warnings)
+
+
+@second_release
+def test_a_fit_with_uncertain_biology_is_projected_as_it_was(released):
+    now = ckmr_ibm.status_risk(released / "fit", changes={"status.risk.draws": 200}).tables
+    then = pd.read_csv(released / "risk/risk_by_year.csv")
+    pd.testing.assert_frame_equal(
+        now["risk_by_year"], then, check_dtype=False, rtol=1e-4, atol=1e-6
+    )
 
 
 def test_a_runs_fit_is_projected(released, tmp_path):
@@ -96,10 +116,11 @@ def test_a_study_resumes(name, released):
     fits = results.tables["replicates"].drop_duplicates(["analysis", "replicate"])
     assert len(fits) == 2 * 3 and fits["converged"].all()
     assert lost_names(then, names_within(released / name)) == {}
-    assert any("earlier release" in warning for warning in results.warnings)
+    assert any(OTHER_CODE[released.name] in warning for warning in results.warnings)
     assert saved <= set(snapshot(released / name).values())
 
 
+@first_release
 def test_unstamped_replicates_that_cannot_be_repeated_are_run_again(released):
     folder = released / "half-study"
     first, second = sorted(folder.glob("saved/*/*.json"))
@@ -117,9 +138,12 @@ def test_a_finished_study_opens_with_its_own_numbers(released):
     results = ckmr_ibm.run_study(released / "study.toml", out=folder, workers=1, replicates=2)
     now = pd.read_csv(folder / "replicates.csv")
     pd.testing.assert_frame_equal(now[then.columns], then)
-    assert "2 of the 2 replicates were made with an earlier release" in results.warnings[0]
+    assert (
+        f"2 of the 2 replicates were made with {OTHER_CODE[released.name]}" in results.warnings[0]
+    )
 
 
+@first_release
 def test_a_command_that_is_repeated_in_its_folder_keeps_what_may_have_been_edited(released):
     folder = released / "simulated"
     (folder / "samples.csv").write_text("edited")

@@ -1,4 +1,4 @@
-"""A program written against commit 97c279d keeps working."""
+"""A program written against any release keeps working."""
 
 import json
 from pathlib import Path
@@ -10,19 +10,27 @@ import ckmr_ibm
 import kinfinding
 from ckmr_ibm.study.plan import StudyFile
 from tests.released import interface
+from tests.released.conftest import RELEASES
 
-RELEASED = json.loads(Path(__file__).with_name("97c279d.json").read_text())
-
-
-def test_every_name_is_still_there():
-    assert set(RELEASED["names"]) <= set(interface.public_names())
-    assert all(resolve_name(name) is not None for name in RELEASED["names"])
-    assert set(RELEASED["species"]) <= set(ckmr_ibm.species()["name"])
+RECORDS = {
+    name: json.loads(Path(__file__).with_name(f"{name}.json").read_text()) for name in RELEASES
+}
 
 
-@pytest.mark.parametrize("name", RELEASED["parameters"])
-def test_every_call_that_worked_still_means_the_same(name):
-    then, now = RELEASED["parameters"][name], interface.parameters(resolve_name(name))
+def each(part):
+    return [(commit, name) for commit in RELEASES for name in RECORDS[commit][part]]
+
+
+@pytest.mark.parametrize("commit", RELEASES)
+def test_every_name_is_still_there(commit):
+    assert set(RECORDS[commit]["names"]) <= set(interface.public_names())
+    assert all(resolve_name(name) is not None for name in RECORDS[commit]["names"])
+    assert set(RECORDS[commit]["species"]) <= set(ckmr_ibm.species()["name"])
+
+
+@pytest.mark.parametrize(("commit", "name"), each("parameters"))
+def test_every_call_that_worked_still_means_the_same(commit, name):
+    then, now = RECORDS[commit]["parameters"][name], interface.parameters(resolve_name(name))
     assert set(then) <= set(now)
     by_position = [key for key in then if then[key]["kind"] != "KEYWORD_ONLY"]
     assert list(now)[: len(by_position)] == by_position
@@ -43,13 +51,15 @@ def test_results_keep_their_attributes(released):
         "LociNeeded": kinfinding.loci_needed(None, num_samples=200, third_order_pairs=10),
     }
     internal = {"evidence"}
-    for kind, names in RELEASED["members"].items():
+    for kind, names in RECORDS[released.name]["members"].items():
         assert [n for n in set(names) - internal if not hasattr(results[kind], n)] == []
+    for kind, names in RECORDS[released.name].get("results", {}).items():
+        assert set(names) <= set(interface.members(interface.results()[kind])), kind
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_every_flag_is_still_taken_and_no_new_one_is_required(command):
-    then, now = RELEASED["commands"][command], interface.commands()[command]
+@pytest.mark.parametrize(("commit", "command"), each("commands"))
+def test_every_flag_is_still_taken_and_no_new_one_is_required(commit, command):
+    then, now = RECORDS[commit]["commands"][command], interface.commands()[command]
     assert set(then) <= set(now)
     assert [flag for flag in now if now[flag] and not then.get(flag)] == []
 
@@ -57,8 +67,9 @@ def test_every_flag_is_still_taken_and_no_new_one_is_required(command):
 @pytest.mark.parametrize(
     ("kind", "table"), [("scenario keys", ckmr_ibm.Scenario), ("study keys", StudyFile)]
 )
-def test_every_key_is_still_taken_and_no_new_one_is_required(kind, table):
-    then, now = RELEASED[kind], interface.keys(table)
+@pytest.mark.parametrize("commit", RELEASES)
+def test_every_key_is_still_taken_and_no_new_one_is_required(commit, kind, table):
+    then, now = RECORDS[commit][kind], interface.keys(table)
     assert set(then) <= set(now)
     for key, field in now.items():
         if key in then:

@@ -5,29 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+from ckmr_ibm.scenario.keys import declared_keys, role
 from ckmr_ibm.scenario.loading import assumed_scenario
 from ckmr_ibm.scenario.methods import OwnMethod
 from ckmr_ibm.scenario.overrides import apply_changes, flatten
 from ckmr_ibm.scenario.partial import absent_keys
 from ckmr_ibm.scenario.schema import Scenario
 
-# A table or key that is not named here is withheld, so a new one cannot leak.
-_KNOWN: dict[str, Any] = {
-    "species": True,
-    "reproduction": True,
-    "population": {"first_year", "last_year"},
-    "fishery": {"selectivity", "male_selectivity"},
-    "sampling": True,
-    "space": {"regions"},
-}
-# What a fit estimates from the pairs, as `recruitment_sd`, `nu`, `theta` and `gamma`.
-_ESTIMATED = {
-    "reproduction": {
-        *("recruitment_sd", "recruitment_failure_probability", "recruitment_failure_survival"),
-        *("litter_distribution", "litter_dispersion", "litter_survival", "litter_survival_cv"),
-        *("sires_per_litter", "sire_skew"),
-    }
-}
 _NOT_SETTINGS = {"method", "method_files", "method_timeout", "assumed", "injected"}
 
 
@@ -37,7 +21,10 @@ def analysts_scenario(scenario: Scenario) -> dict[str, Any]:
     In a blind trial `scenario` is the stated one, from which the truth is drawn elsewhere.
     """
     believed = assumed_scenario(scenario)
-    known = believed.model_dump(include=_KNOWN, exclude=_ESTIMATED)
+    shown: dict[str, set[str]] = {}
+    for table, _, name in (k.partition(".") for k in declared_keys() if role(k).kind == "known"):
+        shown.setdefault(table, set()).add(name)
+    known = believed.model_dump(include=shown)
     stated = flatten(scenario.estimation.assumed)
     withheld = {key: value for key, value in stated.items() if _is_withheld(known, key)}
     return apply_changes(known, dict.fromkeys(absent_keys(believed)) | withheld)

@@ -18,8 +18,9 @@ from ckmr_ibm.estimation.kinship.kin_probabilities import Kinship
 from ckmr_ibm.estimation.kinship.layout import lay_out
 from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.planning.injected_errors import injected_rates
-from ckmr_ibm.planning.true_state import Truth, beyond_expectations, true_state
+from ckmr_ibm.planning.true_state import Truth, true_state
 from ckmr_ibm.scenario.estimation import Injected
+from ckmr_ibm.scenario.keys import beyond_expectations
 from ckmr_ibm.scenario.schema import Scenario
 from kinfinding.support.errors import InputError
 from kinfinding.support.work import substream

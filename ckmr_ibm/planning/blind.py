@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.biology.beliefs import RISE, TABLES, Beliefs, is_biological
+from ckmr_ibm.estimation.biology.beliefs import RISE, Beliefs, is_biological
 from ckmr_ibm.estimation.biology.keys_read import AgeRecords
 from ckmr_ibm.estimation.biology.priors import CYCLE, INTERVAL, biology_parameters, cycle_prior
 from ckmr_ibm.estimation.parameters.vector import Parameter
@@ -15,6 +15,7 @@ from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.estimation.settings.declared_biology import declare_biology
 from ckmr_ibm.scenario.blind import Blind, Distribution
 from ckmr_ibm.scenario.estimation import Estimation, Prior
+from ckmr_ibm.scenario.keys import BELIEVED_TABLES
 from ckmr_ibm.scenario.loading import load_scenario
 from ckmr_ibm.scenario.overrides import flatten
 from ckmr_ibm.scenario.schema import Scenario
@@ -62,7 +63,7 @@ def true_scenario(scenario: Scenario, seed: np.random.SeedSequence) -> Scenario:
 def true_biology(scenario: Scenario) -> pd.DataFrame:
     """`quantity, year, truth` for each biological value that a fit could estimate."""
     beliefs = _beliefs(scenario)
-    keys = flatten(scenario.model_dump(include=set(TABLES), exclude_none=True))
+    keys = flatten(scenario.model_dump(include=set(BELIEVED_TABLES), exclude_none=True))
     values = {p.name: p.start for p in biology_parameters(beliefs, keys)}
     values[INTERVAL] = scenario.reproduction.interval
     years = pd.array([None] * len(values), dtype="Int64")
@@ -101,8 +102,8 @@ def _from_prior(parameter: Parameter, prior: Prior | None, rng: np.random.Genera
 def _draw(beliefs: Beliefs, key: str, rule: Distribution, rng: np.random.Generator) -> Any:
     if not is_biological(key):
         raise InputError(
-            f"blind.draws.{key}: only keys of {', '.join(TABLES)} can be drawn. Correct or "
-            "remove it."
+            f"blind.draws.{key}: only keys of {', '.join(BELIEVED_TABLES)} can be drawn. Correct "
+            "or remove it."
         )
     if rule.values is not None:
         return rule.values[rng.integers(len(rule.values))]

@@ -20,8 +20,8 @@ from ckmr_ibm.estimation.inference.starting_values import starting_vector
 from ckmr_ibm.estimation.likelihood.total import Likelihood
 from ckmr_ibm.estimation.results.estimates import linearised_quantities, needs_sex_ratio
 from ckmr_ibm.planning.expected_study import ExpectedStudy, expected_study
-from ckmr_ibm.planning.true_state import beyond_expectations
 from ckmr_ibm.scenario.curves import Floats
+from ckmr_ibm.scenario.keys import beyond_expectations
 from ckmr_ibm.scenario.schema import Scenario
 from kinfinding.support.errors import InputError
 from kinfinding.support.roots import falling_root

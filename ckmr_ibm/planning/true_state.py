@@ -5,7 +5,7 @@ Nothing here is open to `fit`.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,7 +17,6 @@ from ckmr_ibm.estimation.dynamics.per_recruit import SUPPLIED_HARVEST_RATE
 from ckmr_ibm.estimation.parameters.vector import DEVIATIONS, Values
 from ckmr_ibm.estimation.settings.analysis import Analysis, read_scenario
 from ckmr_ibm.scenario.biology import Reproduction
-from ckmr_ibm.scenario.blind import Blind
 from ckmr_ibm.scenario.curves import FEMALE, SEXES, Floats, LifeHistory, extend, life_history
 from ckmr_ibm.scenario.estimation import Correction, Estimation
 from ckmr_ibm.scenario.schema import Scenario
@@ -25,7 +24,6 @@ from kinfinding.support.errors import InputError
 from kinfinding.support.roots import falling_root
 
 _LEVEL = 1e-6
-_UNPLANNED = ("compare", "not_compared", "use_index")
 
 
 @dataclass(frozen=True)
@@ -206,25 +204,3 @@ def litter_parameters(breeding: Reproduction) -> dict[str, float]:
         "theta": theta,
         "gamma": (1 + breeding.male_success_cv**2) / breeding.male_breeder_share,
     }
-
-
-def beyond_expectations(scenario: Scenario) -> Iterator[str]:
-    """Settings that only the individual-based simulator honours in full."""
-    density, space = scenario.population.density_dependence, scenario.space
-    chosen = {
-        "fishery.cutoff": scenario.fishery.cutoff,
-        "sampling.littermates": scenario.sampling.littermates,
-        "reproduction.may_die_before_birth": "mother" in scenario.reproduction.may_die_before_birth,
-        "sampling.age_classes": scenario.sampling.age_classes,
-        "space.productivity": space and space.productivity,
-        **{f"estimation.{key}": getattr(scenario.estimation, key) for key in _UNPLANNED},
-        "blind": scenario.blind != Blind(),
-        "by_year": scenario.by_year,
-        "reproduction.recruitment_failure_probability": (
-            scenario.reproduction.recruitment_failure_probability
-        ),
-        "population.density_dependence": density and density.model == "ceiling",
-        "space.destinations": space and space.destinations,
-        "space.philopatry": space and (space.philopatry or space.male_philopatry),
-    }
-    return (key for key, value in chosen.items() if value)

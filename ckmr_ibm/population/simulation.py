@@ -16,7 +16,6 @@ from ckmr_ibm.population.animals import Animals
 from ckmr_ibm.population.breeding import Breeding
 from ckmr_ibm.population.field_records import aged_animals, sample_ids, sample_tables
 from ckmr_ibm.population.fishery_records import aged_catch, catch_per_effort, reported_catches
-from ckmr_ibm.population.idle_settings import idle_settings
 from ckmr_ibm.population.ledger import Ledger
 from ckmr_ibm.population.logbook import logbook_tables
 from ckmr_ibm.population.memory import check_memory
@@ -25,6 +24,7 @@ from ckmr_ibm.population.regions import Regions
 from ckmr_ibm.population.sampling import Sampler
 from ckmr_ibm.population.schedule import Schedule, exploitable_tonnes
 from ckmr_ibm.scenario.curves import FEMALE, Floats, LifeHistory, life_history
+from ckmr_ibm.scenario.keys import idle_settings
 from ckmr_ibm.scenario.schema import Scenario
 from kinfinding.support.errors import InputError
 from kinfinding.support.work import Progress, no_progress, substream

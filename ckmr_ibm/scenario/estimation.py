@@ -9,6 +9,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, field_validator, mode
 from ckmr_ibm.scenario.biology import Share
 from ckmr_ibm.scenario.methods import OwnMethod
 from ckmr_ibm.scenario.overrides import flatten, tables_by_dotted_key
+from ckmr_ibm.scenario.roles import simulated
 from kinfinding.support.strict import Table
 
 Correction = Literal[
@@ -68,10 +69,14 @@ class Estimation(OwnMethod):
     kin: list[Literal["HSP", "MHSP", "POP"]] = Field(default=["HSP", "POP"], min_length=1)
     """The kinds of pair that were looked for, and are fitted. `MHSP` in place of `HSP` says that
     only siblings with one mother were."""
-    compare: Literal["all", "adults-with-juveniles"] | None = None
+    compare: Annotated[
+        Literal["all", "adults-with-juveniles"] | None, simulated(needs_individuals=bool)
+    ] = None
     """`adults-with-juveniles`: POPs were looked for only between the two, and siblings only among
     juveniles. It is the default if some samples have a `stage` and no age."""
-    not_compared: list[Omission] = Field(default_factory=list)
+    not_compared: Annotated[list[Omission], simulated(needs_individuals=bool)] = Field(
+        default_factory=list
+    )
     """Comparisons to leave out, with any pairs in them. `within-year` and `within-haul`: two
     samples of one year, or with one `haul` in the samples table. `mothers-in-birth-year` and
     `fathers-in-birth-year`: POPs with a parent that was sampled in the offspring's first year.
@@ -113,7 +118,7 @@ class Estimation(OwnMethod):
     """In the stock. If left out, they come from the samples that were typed."""
     biomass_age: NonNegativeInt | None = None
     """Age-structured: also report `biomass`, the tonnes of animals of this age and older."""
-    use_index: bool = False
+    use_index: Annotated[bool, simulated(needs_individuals=bool)] = False
     """In a simulation, give the fit the abundance index too. Real data go to `fit --index`."""
     variance: Literal["families", "independent"] = "families"
     """`families` widens intervals for pairs that share an animal. `independent` takes them from

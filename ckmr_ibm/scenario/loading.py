@@ -10,6 +10,7 @@ from typing import Any
 
 import tomli_w
 
+from ckmr_ibm.scenario.keys import BELIEVED_TABLES
 from ckmr_ibm.scenario.methods import METHOD_TABLES, anchor_method
 from ckmr_ibm.scenario.overrides import apply_changes, flatten
 from ckmr_ibm.scenario.partial import (
@@ -26,7 +27,6 @@ from kinfinding.support.validation import validate
 
 ScenarioSource = Scenario | str | Path | Mapping[str, Any]
 
-_ASSUMABLE = ("species", "reproduction", "fishery", "sampling")
 _BACKSLASH = (
     "Between double quotes a backslash starts a special character, such as \\t for a tab. Write "
     "the path with / in place of each backslash, which works on Windows too."
@@ -87,10 +87,10 @@ def assumed_scenario(scenario: Scenario) -> Scenario:
     if not beliefs:
         return scenario
     for key in beliefs:
-        if key.split(".")[0] not in _ASSUMABLE:
+        if key.split(".")[0] not in BELIEVED_TABLES:
             raise InputError(
-                f"estimation.assumed.{key}: only keys of {', '.join(_ASSUMABLE)} can be assumed. "
-                "Correct or remove it."
+                f"estimation.assumed.{key}: only keys of {', '.join(BELIEVED_TABLES)} can be "
+                "assumed. Correct or remove it."
             )
     content = stated_content(scenario)
     for key in beliefs:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from ckmr_ibm.scenario.keys import declared_keys, role
 from ckmr_ibm.scenario.overrides import apply_changes
 from ckmr_ibm.scenario.schema import Scenario
 
@@ -18,18 +19,8 @@ MATURITY = ("species.female_maturity", "species.male_maturity")
 LITTER_SIZE = "reproduction.litter_size"
 
 # They only keep the tables whole. A fit that would read one refuses, or takes it from the data.
-_PLACEHOLDERS: dict[str, Any] = {
-    "species.name": "unnamed species",
-    MAX_AGE: 100,
-    "species.natural_mortality": 0.2,
-    GROWTH: {"l_inf": 100.0, "k": 0.2, "t0": -1.0},
-    WEIGHT: {"a": 1e-5, "b": 3.0},
-    **{key: {"a50": 1.0, "a95": 1.0} for key in MATURITY},
-    LITTER_SIZE: 10.0,
-    "population.females": 1,
-    FIRST_YEAR: 0,
-    LAST_YEAR: 9999,
-    "sampling.per_year": 0,
+_PLACEHOLDERS = {
+    key: role(key).placeholder for key in declared_keys() if role(key).placeholder is not None
 }
 
 
@@ -40,10 +31,8 @@ class PartialScenario(Scenario):
 
 def with_placeholders(content: Mapping[str, Any]) -> dict[str, Any]:
     """Unchanged if nothing is left out."""
-    tables = {
-        name: content.get(name, {})
-        for name in ("species", "reproduction", "population", "sampling")
-    }
+    names = {key.partition(".")[0] for key in _PLACEHOLDERS}
+    tables = {name: content.get(name, {}) for name in names}
     if not all(isinstance(table, Mapping) for table in tables.values()):
         return dict(content)
     given = {f"{name}.{key}" for name, table in tables.items() for key in table}

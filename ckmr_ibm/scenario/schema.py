@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
@@ -14,6 +14,7 @@ from ckmr_ibm.scenario.genetics import Genetics
 from ckmr_ibm.scenario.logbook import Logbook
 from ckmr_ibm.scenario.methods import KinFinding
 from ckmr_ibm.scenario.monitoring import Monitoring
+from ckmr_ibm.scenario.roles import known, simulated
 from ckmr_ibm.scenario.space import Space
 from ckmr_ibm.scenario.status import Status
 from ckmr_ibm.scenario.stock import Fishery, Population, Sampling
@@ -23,16 +24,16 @@ from kinfinding.support.strict import Table
 class Scenario(Table):
     """A validated scenario, from `load_scenario`. The scenario reference lists its keys."""
 
-    species: Species
-    reproduction: Reproduction
+    species: Annotated[Species, known()]
+    reproduction: Annotated[Reproduction, known()]
     population: Population
     fishery: Fishery = Fishery()
-    sampling: Sampling
+    sampling: Annotated[Sampling, known()]
     space: Space | None = None
-    by_year: ByYear | None = None
+    by_year: Annotated[ByYear | None, simulated(needs_individuals=bool)] = None
     monitoring: Monitoring = Monitoring()
     logbook: Logbook | None = None
-    blind: Blind = Blind()
+    blind: Annotated[Blind, simulated(needs_individuals=lambda table: table != Blind())] = Blind()
     genetics: Genetics = Genetics()
     kinfinding: KinFinding = KinFinding()
     estimation: Estimation = Estimation()

@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
 from ckmr_ibm.scenario.biology import Share
+from ckmr_ibm.scenario.roles import known, simulated
 from kinfinding.support.strict import Table
 
 ShareByAge = Share | Annotated[list[Share], Field(min_length=1)]
 
 
+def _stay(scenario: Any, sex: str) -> bool:
+    space, series = scenario.space, scenario.by_year
+    if series and (series.movement or series.male_movement):
+        return False
+    own = sex == "males" and space.male_movement is not None
+    movement = space.male_movement if own else space.movement
+    return not any(movement if isinstance(movement, list) else [movement])
+
+
 class Space(Table):
     """Regions and movement. Leave the table out for one mixed stock."""
 
-    regions: list[str] = Field(min_length=2, max_length=20)
+    regions: Annotated[list[str], known()] = Field(min_length=2, max_length=20)
     """Names of the regions. Mortality and the harvest rate are the same in all."""
     shares: list[Share] | None = None
     """Share of the stock in each region when the burn-in starts. Equal if left out."""
@@ -24,13 +34,29 @@ class Space(Table):
     regions and 1 mixes them fully. One number, or a list from age 0 whose last value repeats."""
     male_movement: ShareByAge | None = None
     """The same for males, if they differ."""
-    destinations: list[list[Share]] | None = None
+    destinations: Annotated[
+        list[list[Share]] | None,
+        simulated(
+            idle=((lambda s: _stay(s, "males") and _stay(s, "females"), "no animal moves"),),
+            needs_individuals=bool,
+        ),
+    ] = None
     """A row for each region of origin: the chance of drawing each region. `shares` if left out."""
-    philopatry: Share = 0.0
+    philopatry: Annotated[
+        Share,
+        simulated(
+            idle=((lambda s: _stay(s, "females"), "females never move"),), needs_individuals=bool
+        ),
+    ] = 0.0
     """Chance that a female mates and pups in her natal region and not where she lives."""
-    male_philopatry: Share = 0.0
+    male_philopatry: Annotated[
+        Share,
+        simulated(
+            idle=((lambda s: _stay(s, "males"), "males never move"),), needs_individuals=bool
+        ),
+    ] = 0.0
     """Chance that a male mates in his natal region and not where he lives."""
-    productivity: list[PositiveFloat] | None = None
+    productivity: Annotated[list[PositiveFloat] | None, simulated(needs_individuals=bool)] = None
     """From `population.first_year` on, litters born in each region are so many times the usual
     size. Regions then have their own trends, as far as their animals stay or return."""
     sampling_shares: list[Share] | None = None

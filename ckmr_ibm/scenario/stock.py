@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, Self
+from functools import partial
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 from ckmr_ibm.scenario.biology import Share
+from ckmr_ibm.scenario.roles import Uncertain, estimated, known, like_table, lognormal, simulated
 from kinfinding.support.strict import Table
 
+NOTHING_CAUGHT = (lambda s: not s.fishery.exists, "nothing is caught")
+_NOT_MISREAD = (lambda s: s.sampling.ageing != "misread", 'ageing is not "misread"')
+_reading_bias = partial(known, "reading bias", correction="ageing-error", idle=(_NOT_MISREAD,))
 _SHAPE_KEYS = {
     "dome": {"peak_age", "width"},
     "logistic": {"a50", "a95"},
@@ -23,13 +28,13 @@ class Selectivity(Table):
     shape: Literal["dome", "logistic", "table", "flat"]
     """`dome` takes `peak_age` and `width`; `logistic` `a50` and `a95`; `table` `values`.
     `flat` takes every age from 1 alike."""
-    peak_age: PositiveFloat | None = None
+    peak_age: Annotated[PositiveFloat | None, like_table(prior=lognormal(0.3))] = None
     """Age of full selection."""
-    width: PositiveFloat | None = None
+    width: Annotated[PositiveFloat | None, like_table(prior=lognormal(0.3))] = None
     """Spread of the dome, years."""
-    a50: PositiveFloat | None = None
+    a50: Annotated[PositiveFloat | None, like_table(prior=lognormal(0.3))] = None
     """Age at 50% selection."""
-    a95: PositiveFloat | None = None
+    a95: Annotated[PositiveFloat | None, like_table(prior=Uncertain(0.01, 1000))] = None
     """Age at 95% selection."""
     values: Annotated[list[Share], Field(min_length=1)] | None = None
     """Selection from age 0 up; the last value repeats."""
@@ -64,16 +69,19 @@ class DensityDependence(Table):
 class Population(Table):
     """Size and span of the run."""
 
-    females: int = Field(ge=1)
+    females: Annotated[int, estimated(placeholder=1)] = Field(ge=1)
     """Females aged 1 and over in `first_year`."""
-    first_year: int = Field(ge=0, le=9999)
+    first_year: Annotated[int, known(placeholder=0)] = Field(ge=0, le=9999)
     """First year reported. A burn-in comes before it."""
-    last_year: int = Field(ge=0, le=9999)
+    last_year: Annotated[int, known(placeholder=9999)] = Field(ge=0, le=9999)
     """Last year simulated."""
     burn_in_years: int | None = Field(None, ge=0, le=2000)
     """Years simulated before `first_year`. If left out, enough for the samples' great-grandparents
     to be known."""
-    density_dependence: DensityDependence | None = None
+    density_dependence: Annotated[
+        DensityDependence | None,
+        simulated(needs_individuals=lambda table: table.model == "ceiling"),
+    ] = None
     """Acts from `first_year` on. The burn-in has the pup survival of that year throughout."""
     model: Literal["individual-based", "aggregate"] = "individual-based"
     """`aggregate` is the quick operating model of Patterson and Bessell-Browne: binomial pairs and
@@ -99,19 +107,22 @@ class Population(Table):
 class Fishery(Table):
     """Harvest. Leave the table out for an unfished stock."""
 
-    harvest_rate: Literal["stable"] | Annotated[float, Field(ge=0, lt=1)] = 0.0
+    harvest_rate: Annotated[
+        Literal["stable"] | Annotated[float, Field(ge=0, lt=1)], estimated()
+    ] = 0.0
     """Share of fully selected animals caught a year, or `stable` for the rate that holds the stock
     constant. It drives the burn-in, and later years too unless `catch_tonnes` is given."""
-    catch_tonnes: (
-        NonNegativeFloat | Annotated[list[NonNegativeFloat], Field(min_length=1)] | None
-    ) = None
+    catch_tonnes: Annotated[
+        NonNegativeFloat | Annotated[list[NonNegativeFloat], Field(min_length=1)] | None,
+        simulated("stock"),
+    ] = None
     """Catch from `first_year` on: one number, a list whose last value repeats, or the name of a
     CSV file with `year, tonnes`."""
-    selectivity: Selectivity = Selectivity(shape="flat")
+    selectivity: Annotated[Selectivity, known("gear")] = Selectivity(shape="flat")
     """Selectivity for females, and for males unless `male_selectivity` is given."""
-    male_selectivity: Selectivity | None = None
+    male_selectivity: Annotated[Selectivity | None, known("gear")] = None
     """Selectivity for males, if they differ."""
-    cutoff: Share = 0.0
+    cutoff: Annotated[Share, simulated(idle=(NOTHING_CAUGHT,), needs_individuals=bool)] = 0.0
     """From `first_year` on, nothing is caught in a year that starts with fewer females aged 1 and
     over than this share of `population.females`."""
 
@@ -134,42 +145,81 @@ class Littermates(Table):
     """Oldest age at which litter-mates keep together."""
 
 
+def _has_stated_errors(scenario: Any) -> bool:
+    return scenario.sampling.ageing == "misread" and bool(scenario.sampling.age_sd)
+
+
+def _too_old_for_littermates(scenario: Any) -> bool:
+    from ckmr_ibm.scenario.curves import life_history  # It imports this file.
+
+    oldest = scenario.sampling.littermates.max_age
+    return not life_history(scenario).sampling_selectivity[:, : oldest + 1].any()
+
+
 class Sampling(Table):
     """Tissue samples and the age composition of the catch."""
 
-    years: list[int] = Field(min_length=1)
+    years: Annotated[list[int], known("study")] = Field(min_length=1)
     """Years in which tissue is taken."""
-    per_year: NonNegativeInt | list[NonNegativeInt]
+    per_year: Annotated[NonNegativeInt | list[NonNegativeInt], known(placeholder=0)]
     """Samples a year: one number, or one for each of `years`."""
-    lethal: bool = True
+    lethal: Annotated[bool, known("study")] = True
     """Lethal samples come from the catch; without a fishery they are killed for the purpose. Others
     are taken just after breeding and released, and may recur in a later year."""
-    selectivity: Selectivity | None = None
+    selectivity: Annotated[Selectivity | None, known("sampling gear")] = None
     """Chance of being sampled at age, if it is not that of the fishery."""
-    littermates: Littermates | None = None
+    littermates: Annotated[
+        Littermates | None,
+        known(
+            idle=((_too_old_for_littermates, "no animal that young is sampled"),),
+            needs_individuals=bool,
+        ),
+    ] = None
     """Litter-mates caught together."""
-    ageing: Literal["exact", "misread", "length", "stage", "none"] = "exact"
+    ageing: Annotated[Literal["exact", "misread", "length", "stage", "none"], known("study")] = (
+        "exact"
+    )
     """`misread`: with rounded normal error. `length`: the age whose mean length is nearest.
     `stage`: only `adult` or `juvenile` is recorded. `none`: nothing is."""
-    age_classes: list[NonNegativeInt] | None = None
+    age_classes: Annotated[list[NonNegativeInt] | None, known(needs_individuals=bool)] = None
     """For `exact`: the youngest age of each class that is recorded. With `[0, 1, 2, 5, 12]`, ages 0
     and 1 are exact, 2 to 4 and 5 to 11 are ranges, and 12 is a plus group."""
-    age_error_cv: NonNegativeFloat = 0.1
+    age_error_cv: Annotated[
+        NonNegativeFloat,
+        known(
+            "reading error",
+            Uncertain(0, 2, sd=0.02, cv=0.3),
+            "ageing-error",
+            idle=(_NOT_MISREAD, (_has_stated_errors, "age_sd is given")),
+        ),
+    ] = 0.1
     """For `misread`: the error's standard deviation as a share of the true age."""
-    age_sd: Annotated[list[PositiveFloat], Field(min_length=1)] | None = None
+    age_sd: Annotated[
+        Annotated[list[PositiveFloat], Field(min_length=1)] | None, known(idle=(_NOT_MISREAD,))
+    ] = None
     """For `misread`, in place of `age_error_cv`: each sample gets one of these standard deviations,
     in years, and the samples table states it as `age_sd`."""
-    age_sd_scale: PositiveFloat = 1.0
+    age_sd_scale: Annotated[
+        PositiveFloat,
+        known(
+            "stated reading error",
+            lognormal(0.3),
+            "ageing-error",
+            idle=((lambda s: not _has_stated_errors(s), "no sample has an age_sd"),),
+        ),
+    ] = 1.0
     """The true standard deviation of a reading over the one that `age_sd` states."""
-    age_bias: float = Field(0.0, gt=-1, le=3)
+    age_bias: Annotated[float, _reading_bias(Uncertain(-0.9, 3, sd=0.15))] = Field(0.0, gt=-1, le=3)
     """For `misread`: the mean reading is `age_offset + (1 + age_bias) * age`. With -0.2, a fifth of
     the years go uncounted."""
-    age_offset: float = 0.0
+    age_offset: Annotated[float, _reading_bias(Uncertain(-100, 100, sd=0.5))] = 0.0
     """For `misread`: the mean reading at age 0, in years."""
     aged_animals: NonNegativeInt = 0
     """Sampled animals whose true age is found too. They go to `aged_animals.csv`, from which the
     fit estimates growth and the errors of the readings."""
-    length_error_sd: NonNegativeFloat = 0.0
+    length_error_sd: Annotated[
+        NonNegativeFloat, known("length spread", Uncertain(0, 1000, sd=1.0, cv=0.3))
+    ] = 0.0
     """Normal error of measured length, cm."""
     catch_at_age_per_year: NonNegativeInt = 0
     """Caught animals aged exactly each year, from `first_year` to the last sampling year."""

@@ -14,11 +14,17 @@ from ckmr_ibm.estimation.biology.curves import Biology
 from ckmr_ibm.estimation.parameters.derivatives import at_least
 from ckmr_ibm.estimation.parameters.vector import Values
 from ckmr_ibm.scenario.biology import Reproduction, Species
+from ckmr_ibm.scenario.keys import BELIEVED_TABLES, role
+from ckmr_ibm.scenario.roles import keys_of, with_defaults
+from ckmr_ibm.scenario.schema import Scenario
 from ckmr_ibm.scenario.stock import Fishery, Sampling
 
-TABLES = ("species", "reproduction", "fishery", "sampling")
 RISE = ".a95 - a50"
 """Ends the name of the years that an ogive takes to rise from 50% to 95%."""
+_OF_AGES = (
+    *("growth", "length spread", "gear", "sampling gear"),
+    *("reading bias", "reading error", "stated reading error"),
+)
 _KNIFE_EDGE_RISE = 0.5
 _SHORTEST_RISE = 0.05
 
@@ -31,6 +37,20 @@ class Beliefs:
     sampling: Sampling
     estimated: frozenset[str] = frozenset()
     """The keys that are parameters."""
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Beliefs:
+        """Without the keys that no analyst knows and no fit reads."""
+
+        def hidden(key: str) -> bool:
+            return role(key).kind != "known" and not role(key).topic
+
+        tables = {name: getattr(scenario, name) for name in BELIEVED_TABLES}
+        return cls(**{name: with_defaults(t, hidden, f"{name}.") for name, t in tables.items()})
+
+    @cached_property
+    def dotted_keys(self) -> list[str]:
+        return [key for key, _ in keys_of({name: getattr(self, name) for name in BELIEVED_TABLES})]
 
     def value(self, key: str) -> Any:
         """By dotted key. `None` if the scenario lacks it, or the table that would hold it."""
@@ -49,7 +69,9 @@ class Beliefs:
             rise = values.pop(ogive + RISE, self.value(ogive + RISE))
             middle = values.get(f"{ogive}.a50", self.value(f"{ogive}.a50"))
             values.setdefault(f"{ogive}.a95", middle + rise)
-        tables = {name: _changed(getattr(self, name), f"{name}.", values) for name in TABLES}
+        tables = {
+            name: _changed(getattr(self, name), f"{name}.", values) for name in BELIEVED_TABLES
+        }
         return replace(self, **tables)
 
     @cached_property
@@ -87,12 +109,12 @@ def _ogives(keys: Iterable[str]) -> set[str]:
 
 
 def is_biological(name: str) -> bool:
-    return name.partition(".")[0] in TABLES
+    return name.partition(".")[0] in BELIEVED_TABLES
 
 
 def affects_ages(name: str) -> bool:
     """Whether the chances of a sample's true age may depend on this parameter."""
-    return "growth." in name or "selectivity." in name or name.startswith("sampling.")
+    return role(name).topic in _OF_AGES
 
 
 def _changed(table: Any, prefix: str, values: Mapping[str, Any]) -> Any:

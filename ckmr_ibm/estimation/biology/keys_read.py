@@ -1,17 +1,16 @@
-"""Which keys of the scenario a fit reads. docs/methods/biology.md lists them."""
+"""Which topics of the scenario a fit reads. docs/methods/biology.md lists their keys."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
+from typing import get_args
 
 from ckmr_ibm.estimation.biology.beliefs import Beliefs
-from ckmr_ibm.estimation.biology.priors import CYCLE, INTERVAL
 from ckmr_ibm.scenario.biology import Species
 from ckmr_ibm.scenario.estimation import Estimation
-
-_CURVE = ("l_inf", "k", "t0")
-_GEAR = ("shape", "values", "peak_age", "width", "a50", "a95")
+from ckmr_ibm.scenario.keys import role
+from ckmr_ibm.scenario.roles import Topic
 
 
 @dataclass(frozen=True)
@@ -31,104 +30,54 @@ class AgeRecords:
 
 
 def keys_read(beliefs: Beliefs, settings: Estimation, records: AgeRecords) -> list[str]:
-    """Dotted keys. Those of an optional table that the scenario lacks are among them."""
-    keys = [
-        *("species.name", "species.max_age", "species.length_type"),
-        *("sampling.lethal", "sampling.ageing", "sampling.years"),
-        *_breeding_keys(settings),
-        *(_stock_keys(beliefs) if settings.model == "age-structured" else ()),
-        *_age_keys(settings, records),
-    ]
-    breeding = beliefs.reproduction
+    breeding, corrections = beliefs.reproduction, set(settings.account_for)
+    structured = settings.model == "age-structured"
     tables = (breeding.female_fecundity, breeding.male_fecundity)
-    by_length = any(table and table.lengths for table in tables)
-    if by_length or breeding.litter_length_exponent or breeding.male_length_exponent:
-        keys += growth_keys("model", *_CURVE)
-    if settings.model == "age-structured" or "male_survival" not in settings.separate:
-        keys.append("species.male_mortality_ratio")
-    return list(dict.fromkeys(keys))
+    by_size = breeding.litter_length_exponent or breeding.male_length_exponent
+    by_size = by_size or any(table and table.lengths for table in tables)
+    read: dict[Topic, object] = {
+        **dict.fromkeys(("study", "maturity", "litter timing", "fecundity"), True),
+        "lifelong success": "lifelong-success" in corrections,
+        "kept sires": "sire-reuse" in corrections,
+        "cycle": {"breeding-cycle", "sire-reuse"} & corrections,
+        "lasting maturity": structured and "persistent-maturity" in corrections,
+        "stock": structured,
+        # The level of mortality is estimated, so one number for all ages and sexes says nothing.
+        "mortality by age": structured and has_mortality_shape(beliefs.species),
+        "growth": structured or by_size or records.lengths or records.measured,
+        "gear": structured,
+        "length spread": records.measured or (records.lengths and "ageing-error" in corrections),
+        "reading bias": records.readings or records.stated_errors,
+        "reading error": records.readings,
+        "stated reading error": records.stated_errors,
+        "male mortality": structured or "male_survival" not in settings.separate,
+    }
+    return _keys(beliefs, [topic for topic in read if read[topic]])
 
 
-def growth_keys(*names: str) -> list[str]:
-    return [f"species.{curve}.{name}" for curve in ("growth", "male_growth") for name in names]
-
-
-def _age_keys(settings: Estimation, records: AgeRecords) -> Iterator[str]:
-    """Those that decide the chances of each sample's true age, or that aged animals inform."""
-    corrected = "ageing-error" in settings.account_for
-    if records.lengths or records.measured:
-        yield from growth_keys("model", *_CURVE)
-    if records.measured or (records.lengths and corrected):
-        yield from (*growth_keys("cv"), "sampling.length_error_sd")
-    if records.readings or records.stated_errors:
-        yield from ("sampling.age_bias", "sampling.age_offset")
-    if records.readings:
-        yield "sampling.age_error_cv"
-    if records.stated_errors:
-        yield "sampling.age_sd_scale"
-
-
-def guide_keys(beliefs: Beliefs, settings: Estimation, records: AgeRecords) -> Iterator[str]:
+def guide_keys(beliefs: Beliefs, settings: Estimation, records: AgeRecords) -> list[str]:
     """Keys that only shape a curve which is estimated anyway. They are no parameters."""
+    topics: list[Topic] = []
     if settings.biology == "uncertain" or any("length_exponent" in key for key in settings.priors):
-        yield from growth_keys("model", *_CURVE)
+        topics.append("growth")
     uncertain_ages = records.lengths or records.readings or records.stated_errors
     if uncertain_ages and "ageing-error" in settings.account_for:
-        own = beliefs.sampling.selectivity is not None
-        yield from (f"sampling.selectivity.{name}" for name in _GEAR) if own else _gear_keys()
+        topics.append("gear" if beliefs.sampling.selectivity is None else "sampling gear")
+    return _keys(beliefs, topics)
 
 
-def _breeding_keys(settings: Estimation) -> Iterator[str]:
-    for sex in ("female", "male"):
-        yield from (f"species.{sex}_maturity.a50", f"species.{sex}_maturity.a95")
-    names = [
-        *("annual_breeder_share", "skip_probability", "delay_probability"),
-        *("litter_length_exponent", "male_length_exponent"),
-        *("senescence.onset_age", "senescence.rate", "breeds_once", "may_die_before_birth"),
-        *(
-            f"{sex}_fecundity.{name}"
-            for sex in ("female", "male")
-            for name in ("ages", "lengths", "values")
-        ),
-    ]
-    if "lifelong-success" in settings.account_for:
-        names += ["female_fecundity_cv", "male_success_cv", "male_breeder_share"]
-    if "sire-reuse" in settings.account_for:
-        names += ["sire_reuse", "mate_fidelity"]
-    yield from (f"reproduction.{name}" for name in names)
-    yield INTERVAL
-    if {"breeding-cycle", "sire-reuse"} & {*settings.account_for}:
-        yield CYCLE
-    if settings.model == "age-structured" and "persistent-maturity" in settings.account_for:
-        yield "reproduction.maturity"
+def informed_keys(beliefs: Beliefs, records: AgeRecords) -> list[str]:
+    """Those that the aged animals inform."""
+    topics: list[Topic] = ["growth", "length spread"] if records.measured else []
+    if records.reread:
+        topics += ["reading bias", "reading error", "stated reading error"]
+    return _keys(beliefs, topics)
 
 
 def has_mortality_shape(species: Species) -> bool:
     return isinstance(species.natural_mortality, list) or species.male_natural_mortality is not None
 
 
-def _stock_keys(beliefs: Beliefs) -> Iterator[str]:
-    yield from ("species.pup_survival", "species.mortality_length_exponent")
-    # The level of mortality is estimated, so one number for all ages and both sexes says nothing.
-    if has_mortality_shape(beliefs.species):
-        yield from ("species.natural_mortality", "species.male_natural_mortality")
-    yield from (*growth_keys("model", *_CURVE), "species.weight.a", "species.weight.b")
-    for name in ("litter_size", "female_share"):
-        yield f"reproduction.{name}"
-    for name in ("probability", "survival"):
-        yield f"reproduction.recruitment_failure_{name}"
-    yield from (*_gear_keys(), "fishery.catch_tonnes")
-
-
-def _gear_keys() -> Iterator[str]:
-    return (
-        f"fishery.{gear}.{name}" for gear in ("selectivity", "male_selectivity") for name in _GEAR
-    )
-
-
-def informed_keys(records: AgeRecords) -> Iterator[str]:
-    """Those that the aged animals inform."""
-    if records.measured:
-        yield from (*growth_keys(*_CURVE, "cv"), "sampling.length_error_sd")
-    if records.reread:
-        yield from (f"sampling.age_{name}" for name in ("bias", "offset", "error_cv", "sd_scale"))
+def _keys(beliefs: Beliefs, topics: Collection[Topic]) -> list[str]:
+    keys = [key for key in beliefs.dotted_keys if role(key).topic in topics]
+    return sorted(keys, key=lambda key: get_args(Topic).index(role(key).topic))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import cast
 
 from ckmr_ibm.estimation.biology.beliefs import RISE, Beliefs, is_biological
 from ckmr_ibm.estimation.biology.keys_read import (
@@ -20,28 +21,13 @@ from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.estimation.settings.short_scenario import completed
 from ckmr_ibm.scenario.biology import Reproduction
 from ckmr_ibm.scenario.estimation import Correction, Estimation
+from ckmr_ibm.scenario.keys import role
 from ckmr_ibm.scenario.loading import assumed_scenario
 from ckmr_ibm.scenario.overrides import flatten
 from ckmr_ibm.scenario.partial import LITTER_SIZE, MATURITY, absent_keys
 from ckmr_ibm.scenario.schema import Scenario
 from ckmr_ibm.scenario.stock import Fishery
 from kinfinding.support.errors import InputError
-
-_CORRECTION_OF: dict[str, Correction] = {
-    "interval": "breeding-cycle",
-    "annual_breeder_share": "breeding-cycle",
-    "delay_probability": "breeding-cycle",
-    "female_fecundity_cv": "lifelong-success",
-    "male_success_cv": "lifelong-success",
-    "male_breeder_share": "lifelong-success",
-    "sire_reuse": "sire-reuse",
-    "mate_fidelity": "sire-reuse",
-    **dict.fromkeys(("age_error_cv", "age_sd_scale", "age_bias", "age_offset"), "ageing-error"),
-}
-_SIMULATED_ONLY = (
-    *("recruitment_sd", "litter_distribution", "litter_dispersion", "litter_survival"),
-    *("litter_survival_cv", "sires_per_litter", "sire_skew"),
-)
 
 
 @dataclass(frozen=True)
@@ -110,13 +96,7 @@ def read_scenario(scenario: Scenario, data: FitData | None = None) -> Analysis:
     assumed_keys = tuple(key for key in flatten(scenario.estimation.assumed) if key not in replaced)
     scenario, aged_animals = completed(assumed_scenario(scenario), data), data.aged_animals
     settings, population = scenario.estimation, scenario.population
-    unknown = {name: Reproduction.model_fields[name].default for name in _SIMULATED_ONLY}
-    beliefs = Beliefs(
-        scenario.species,
-        scenario.reproduction.model_copy(update=unknown),
-        scenario.fishery.model_copy(update={"harvest_rate": 0.0, "cutoff": 0.0}),
-        scenario.sampling,
-    )
+    beliefs = Beliefs.of(scenario)
     calibrated = aged_animals is not None and len(aged_animals) > 0
     measured = aged_animals is not None and aged_animals.filter(["length_cm"]).notna().any(
         axis=None
@@ -160,8 +140,8 @@ def _implied_corrections(settings: Estimation) -> Iterator[Correction]:
         yield from ("breeding-cycle", "persistent-maturity", "lifelong-success", "sire-reuse")
         yield from ("ageing-error", "mtdna")
     for key in filter(is_biological, (*settings.fixed, *settings.priors)):
-        if correction := _CORRECTION_OF.get(key.rpartition(".")[2]):
-            yield correction
+        if correction := role(key).correction:
+            yield cast(Correction, correction)
 
 
 def _with_given_values(beliefs: Beliefs, settings: Estimation) -> Beliefs:

@@ -23,7 +23,7 @@ def declare_biology(analysis: Analysis, records: AgeRecords) -> tuple[Analysis, 
     keys = [key for key in keys_read(beliefs, settings, records) if _can_act(analysis, key)]
     readable = biology_parameters(beliefs, keys)
     keys += guide_keys(beliefs, settings, records)
-    informed = set(informed_keys(records))
+    informed = set(informed_keys(beliefs, records))
     cycles = [interval for interval, _ in analysis.cycles()] or [beliefs.reproduction.interval]
 
     def is_declared(p: Parameter) -> bool:

@@ -23,7 +23,8 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     def wrap(plain: F) -> F:
         compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(plain)
         if compiled is not plain:  # As it is under NUMBA_DISABLE_JIT.
-            with suppress(RuntimeError):  # Neither the install nor the home folder is writable.
+            # With no writable folder, or a numba whose cache has changed, each run compiles anew.
+            with suppress(Exception):
                 compiled._cache = KernelCache(compiled)
         return cast(F, compiled)
 

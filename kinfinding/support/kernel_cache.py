@@ -19,9 +19,6 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
 
 from kinfinding.support.atomic import atomic_path
 
@@ -30,23 +27,37 @@ _VERSIONS = (numba.__version__, llvmlite.__version__, np.__version__, sys.versio
 _CHECKSUM_BYTES = 32
 
 
-class KernelCache(FunctionCache):
-    """Numba chooses the folder and packs the machine code; the files are ours."""
+class KernelCache:
+    """Numba chooses the folder and packs the machine code; the files are ours.
+
+    All that this uses of numba is private, and may change. So it is imported only where a failure
+    is caught, and whatever else numba asks of a cache is answered by the empty one that it had.
+    """
 
     def __init__(self, compiled: Any) -> None:
-        super().__init__(compiled.py_func)
-        self._cache_file = _Files(Path(self.cache_path), compiled)
+        from numba.core.caching import FunctionCache
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        self._empty, self._numbas = compiled._cache, FunctionCache(compiled.py_func)
+        # This fails if numba now keeps its files elsewhere, where we could not check them.
+        del self._numbas._cache_file
+        self._numbas._cache_file = _Files(Path(self._numbas.cache_path), compiled)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._empty, name)
+
+    def load_overload(self, *arguments: Any, **options: Any) -> Any:
         with suppress(Exception):
+            from numba.core.runtime import rtsys
+
             # Numba would first import its whole compiler. Finished code needs only the runtime.
+            _, target_context = arguments
             rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
+            return self._numbas._load_overload(*arguments, **options)
         return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, *arguments: Any, **options: Any) -> None:
         with suppress(Exception):
-            super().save_overload(sig, data)
+            self._numbas.save_overload(*arguments, **options)
 
 
 class _Files:
@@ -67,13 +78,11 @@ class _Files:
         return data if stored_key == key else None
 
     def save(self, key: Any, data: Any) -> None:
+        from numba.core.serialize import dumps
+
         packed = dumps((key, data))
         with atomic_path(self._path(key)) as scratch:
             scratch.write_bytes(self._checksum(key, packed) + packed)
-
-    def flush(self) -> None:
-        for path in self._folder.glob(f"{self._stem}.*.kernel"):
-            path.unlink(missing_ok=True)
 
     def _path(self, key: Any) -> Path:
         arguments, processor, (_, closure) = key

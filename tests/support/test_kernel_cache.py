@@ -9,6 +9,9 @@ import sys
 
 import numba
 import pytest
+from numba.core import caching, serialize
+
+from kinfinding.support.kernel_cache import KernelCache
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
@@ -116,6 +119,48 @@ def test_a_full_disk_costs_only_the_cache(session, tmp_path, monkeypatch):
         monkeypatch.setattr(module, "open", fill_up)
     assert session() == (10, True)
     assert os.listdir(tmp_path / "__pycache__") == []
+
+
+class Refusing(caching.FunctionCache):
+    def __init__(self, function, new_argument): ...
+
+
+class Renamed(caching.FunctionCache):
+    """It keeps numba's own files, which miss a change in another file, under another name."""
+
+    def __init__(self, function):
+        super().__init__(function)
+        self.files = vars(self).pop("_cache_file")
+
+    def __getattribute__(self, name):
+        renamed = name == "_cache_file" and "files" in vars(self)
+        return super().__getattribute__("files" if renamed else name)
+
+
+NUMBAS = {
+    "no module": lambda patch: patch.setitem(sys.modules, "numba.core.caching", None),
+    "no class": lambda patch: patch.delattr(caching, "FunctionCache"),
+    "no packer": lambda patch: patch.delattr(serialize, "dumps"),
+    "constructor": lambda patch: patch.setattr(caching, "FunctionCache", Refusing),
+    "files": lambda patch: patch.setattr(caching, "FunctionCache", Renamed),
+    "no loader": lambda patch: patch.delattr(caching.Cache, "_load_overload"),
+    "saver": lambda patch: patch.setattr(caching.Cache, "save_overload", lambda self: None),
+    "key": lambda patch: patch.setattr(caching.Cache, "_index_key", lambda *_: "a new key"),
+}
+
+
+@pytest.mark.parametrize("upgrade", NUMBAS.values(), ids=NUMBAS)
+def test_a_numba_whose_cache_has_changed_compiles_each_time(upgrade, session, monkeypatch):
+    upgrade(monkeypatch)
+    assert [session(), session()] == [(10, True), (10, True)]
+
+
+def test_a_new_request_to_the_cache_finds_it_empty(monkeypatch):
+    monkeypatch.setattr(caching.NullCache, "look_up", lambda *_: None, raising=False)
+    cache = KernelCache(numba.njit(change))
+    assert cache.look_up("types") is None
+    assert cache.load_overload("types", "context", "more", new=True) is None
+    cache.save_overload("types", "code", "more")
 
 
 FRESH = """

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import atexit
+import math
 import os
 import re
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
 import tomli_w
 
-from ckmr_ibm.own_methods.helper import Job, child_environment
-from ckmr_ibm.own_methods.helper_pool import ask_helper
+from ckmr_ibm.own_methods.helper import Job, child_environment, do_job, prepare
 from ckmr_ibm.scenario.methods import OwnMethod
 from ckmr_ibm.scenario.overrides import flatten
 from ckmr_ibm.store.named_files import method_files
@@ -24,6 +27,7 @@ from kinfinding.formats.tables.reading import write_table
 from kinfinding.genotypes import Genotypes
 from kinfinding.support.atomic import write_json, write_text
 from kinfinding.support.errors import InputError
+from kinfinding.support.processes import Pool, Worker, WorkerDiedError, WorkerTimeoutError
 
 T = TypeVar("T")
 
@@ -53,7 +57,7 @@ def call_method(
 
         try:
             job = _prepare(table, folder, dict(data), scenario, result)
-            answer = ask_helper(job, table.method_timeout or _DEFAULT_SECONDS)
+            answer = _ask_helper(job, table.method_timeout or _DEFAULT_SECONDS)
             if "error" in answer:
                 raise InputError(answer["error"])
             if not (folder / f"{result}.csv").is_file():
@@ -114,3 +118,54 @@ def _keys_and_values(content: Mapping[str, Any]) -> pd.DataFrame:
         if item != {}
     ]
     return pd.DataFrame(rows, columns=["key", "value"], dtype=object)
+
+
+class _Helper(Worker):
+    """A worker for users' methods, which notes the files that they import."""
+
+    def __init__(self) -> None:
+        super().__init__(child_environment(), tempfile.gettempdir(), _import_path())
+        self._imported: dict[str, int | None] = {}
+
+    def call(self, function: Callable[..., Any], *arguments: Any, seconds: float = math.inf) -> Any:
+        if not self._ready:
+            super().call(prepare)  # The time that Python takes to start is not the method's.
+        answer = super().call(function, *arguments, seconds=seconds)
+        self._imported |= {file: _changed_at(file) for file in answer["imported"]}
+        return answer
+
+    def is_usable(self) -> bool:
+        """Not if a package that a method imported has been edited, as it may be in a notebook."""
+        current = all(_changed_at(file) == then for file, then in self._imported.items())
+        return current and super().is_usable()
+
+
+_HELPERS = Pool(_Helper)
+atexit.register(_HELPERS.close)
+
+
+def _ask_helper(job: Job, seconds: float) -> dict[str, Any]:
+    try:
+        return _HELPERS.call(do_job, job, seconds=seconds)
+    except WorkerTimeoutError:
+        raise InputError(
+            f"was stopped after {seconds:g} seconds. Raise method_timeout if it needs more."
+        ) from None
+    except WorkerDiedError as status:
+        raise InputError(
+            f"its Python process ended with status {status}. It may have crashed or run out of "
+            "memory."
+        ) from None
+
+
+def _import_path() -> list[str]:
+    """Without the working folder, from which a method could import files that do not travel."""
+    needed = Path(__file__).resolve().parents[2]
+    folders = (Path(entry).resolve() for entry in sys.path)
+    return [str(folder) for folder in folders if folder == needed or folder != Path.cwd().resolve()]
+
+
+def _changed_at(file: str) -> int | None:
+    with suppress(OSError):
+        return os.stat(file).st_mtime_ns
+    return None

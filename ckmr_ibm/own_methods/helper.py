@@ -9,9 +9,7 @@ from __future__ import annotations
 import importlib.util
 import json
 import os
-import pickle
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -27,7 +25,6 @@ from typing import Any
 import pandas as pd
 
 from kinfinding.formats.tables.reading import write_table
-from kinfinding.support.processes import end_with
 
 _MODULE = "__ckmr_method__"
 _LAST_LINES, _LAST_BYTES = 8, 1500
@@ -62,24 +59,25 @@ class Keys(dict[str, Any]):
         )
 
 
-def serve() -> None:
-    """Take pickled jobs from standard input, and answer each with a line of JSON."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches all; the parent alone answers.
-    end_with(os.getppid())
-    jobs, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "w", 1, "ascii")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)  # What a function prints goes to standard error.
+_reported: set[str] = set()
+
+
+def prepare() -> None:
+    """The first call to a new helper, so that its own imports do not count as a method's."""
     sys.dont_write_bytecode = True
-    answers.write("{}\n")
-    seen = set(map(_file_of, list(sys.modules.values())))
-    while jobs.peek(1):
-        job = pickle.load(jobs)
-        answer = _call(job) if isinstance(job.method, str) else _run(job)
-        del job
-        new = set(map(_file_of, list(sys.modules.values()))) - seen
-        seen |= new
-        sys.stdout.flush()
-        answers.write(json.dumps(answer | {"imported": list(new - {""})}) + "\n")
+    _newly_imported()
+
+
+def do_job(job: Job) -> dict[str, Any]:
+    """Its `error` or its `warnings`, and the files that it `imported`."""
+    answer = _call(job) if isinstance(job.method, str) else _run(job)
+    return answer | {"imported": _newly_imported()}
+
+
+def _newly_imported() -> set[str]:
+    new = set(map(_file_of, list(sys.modules.values()))) - _reported - {""}
+    _reported.update(new)
+    return new
 
 
 def _file_of(module: Any) -> str:

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import logging
-import os
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, wait
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from itertools import islice
 from typing import Any
 
 from ckmr_ibm.store.provenance import Code, this_code
 from ckmr_ibm.study.task import Cases, Outcome, run_task
 from kinfinding.support.errors import InputError
-from kinfinding.support.processes import start_worker, submit
+from kinfinding.support.processes import Pool, WorkerDiedError
 
 Task = tuple[Cases, int]
 Done = tuple[list[Outcome], Code]
@@ -52,24 +50,23 @@ def run_locally(tasks: Sequence[Task], workers: int) -> Finished:
             yield position, (run_task(*task), this_code())
         return
 
-    # Unlike multiprocessing, loky needs neither fork nor a main guard in the user's script.
-    from loky import ProcessPoolExecutor
-
-    pool = ProcessPoolExecutor(workers, initializer=start_worker, initargs=(os.getpid(),))
+    pool, threads = Pool(), ThreadPoolExecutor(workers)
     waiting = iter(enumerate(tasks))
     running: dict[Any, int] = {}
     try:
         while True:
             for position, task in islice(waiting, 2 * workers - len(running)):
-                running[submit(pool, run_as_worker, this_code(), run_task, *task)] = position
+                call = threads.submit(pool.call, run_as_worker, this_code(), run_task, *task)
+                running[call] = position
             if not running:
                 return
             done = wait(running, timeout=1, return_when=FIRST_COMPLETED).done  # Windows: Ctrl-C.
             for future in sorted(done, key=lambda future: future.exception() is not None):
                 yield running.pop(future), future.result()
-    except BrokenProcessPool:
+    except WorkerDiedError:
         raise InputError(
             f"A worker process died, most often for lack of memory. Use fewer --workers. {RESUME}"
         ) from None
     finally:
-        pool.shutdown(kill_workers=bool(running))
+        pool.close()
+        threads.shutdown(cancel_futures=True)

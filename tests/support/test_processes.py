@@ -4,11 +4,18 @@ import os
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
+import psutil
 import pytest
-from loky import ProcessPoolExecutor
 
-from kinfinding.support.processes import start_worker, submit, worker_processes
+from kinfinding.support.processes import (
+    Pool,
+    Worker,
+    WorkerDiedError,
+    WorkerTimeoutError,
+    worker_processes,
+)
 from kinfinding.support.work import map_threads
 
 
@@ -20,10 +27,11 @@ def test_work_runs_elsewhere_only_with_a_worker():
                 call(int, "shark")
 
 
-def test_work_runs_here_once_a_worker_has_died():
-    def die_elsewhere(parent):
-        return "done" if os.getpid() == parent else os._exit(1)
+def die_elsewhere(parent):
+    return "done" if os.getpid() == parent else os._exit(1)
 
+
+def test_work_runs_here_once_a_worker_has_died():
     with worker_processes(2) as call:
         assert [call(die_elsewhere, os.getpid()) for _ in range(2)] == ["done", "done"]
 
@@ -35,23 +43,54 @@ def test_a_thread_keeps_its_worker():
         assert call(os.getpid) == worker != os.getpid()
 
 
-def test_work_runs_here_while_the_workers_are_busy(tmp_path):
-    def meet(name, other):
-        (tmp_path / name).touch()
-        for _ in range(6000):
-            if (tmp_path / other).exists():
-                return os.getpid()
-            time.sleep(0.01)
+def meet(folder, name, other):
+    (folder / name).touch()
+    for _ in range(6000):
+        if (folder / other).exists():
+            return os.getpid()
+        time.sleep(0.01)
 
+
+def test_work_runs_here_while_the_workers_are_busy(tmp_path):
     with worker_processes(1) as call:
-        processes = map_threads(lambda names: call(meet, *names), ["ab", "ba"], threads=2)
+        processes = map_threads(lambda names: call(meet, tmp_path, *names), ["ab", "ba"], threads=2)
     assert None not in processes and processes.count(os.getpid()) == 1
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows cannot send Ctrl-C to one process")
 def test_ctrl_c_does_not_stop_a_worker_that_is_starting():
-    with ProcessPoolExecutor(1, initializer=start_worker, initargs=(os.getpid(),)) as pool:
-        answer = submit(pool, os.getpid)
-        (worker,) = pool._processes
-        os.kill(worker, signal.SIGINT)
-        assert answer.result() == worker
+    worker = Worker()
+    os.kill(worker.process.pid, signal.SIGINT)
+    assert worker.call(os.getpid) == worker.process.pid
+    worker.stop()
+
+
+def test_a_call_that_fails_costs_only_its_own_worker():
+    with closing(Pool()) as pool:
+        first = pool.call(os.getpid)
+        assert pool.call(os.getpid) == first
+        with pytest.raises(WorkerTimeoutError):
+            pool.call(time.sleep, 60, seconds=0.05)
+        assert not psutil.pid_exists(first)
+        with pytest.raises(WorkerDiedError, match="7"):
+            pool.call(os._exit, 7)
+        with pytest.raises(Exception, match=r"pickle|local object"):
+            pool.call(lambda: None)
+        assert pool.call(bytes, 3_000_000) == bytes(3_000_000)
+
+
+def test_closing_the_pool_stops_a_busy_worker(tmp_path):
+    pool = Pool()
+    with ThreadPoolExecutor(1) as thread:
+        busy = thread.submit(pool.call, meet, tmp_path, "started", "never")
+        meet(tmp_path, "here", "started")
+        pool.close()
+        assert isinstance(busy.exception(20), WorkerDiedError)
+    with pytest.raises(WorkerDiedError):
+        pool.call(os.getpid)
+
+
+def test_printing_does_not_disturb_the_answers(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("print('Welcome', end='', flush=True)")
+    with closing(Pool(lambda: Worker(os.environ | {"PYTHONPATH": str(tmp_path)}))) as pool:
+        assert (pool.call(print, "shark"), pool.call(abs, -2)) == (None, 2)

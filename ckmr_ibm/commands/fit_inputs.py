@@ -15,6 +15,7 @@ from ckmr_ibm.commands.sources import read_summary
 from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.scenario.schema import Scenario
 from ckmr_ibm.tables.catches import CATCHES, read_catches
+from ckmr_ibm.tables.checks import renames_for
 from ckmr_ibm.tables.comparisons import COMPARISONS, read_comparisons
 from ckmr_ibm.tables.compositions import (
     AGED_ANIMALS,
@@ -56,12 +57,13 @@ def read_inputs(
     """`sources` are keyed as the arguments of `fit`. Lengths and years must suit `believed`."""
     given = [name for name in _TABLES if name in sources]
     tables = {}
-    for name in given:
+    renames = renames_for(rename, [(sources[name], _TABLES[name][1]) for name in given])
+    for name, own in zip(given, renames, strict=True):
         read = _TABLES[name][0]
         if believed and name in ("samples", "aged_animals"):
             by_length = believed.sampling.ageing == "length"
             read = partial(read, lengths=LengthUse(believed.species.length_type, by_length))
-        tables[name] = read(sources[name], rename=_renamed_in(name, given, rename or {}))
+        tables[name] = read(sources[name], rename=own)
         if believed and name in ("samples", "catches", "catch_at_age"):
             check_calendar(sources[name], tables[name], believed.population.first_year)
     if "pairs" in tables:
@@ -74,10 +76,3 @@ def read_inputs(
         {name: len(table) for name, table in tables.items()},
         (*companion_warnings(sources, tables, rates), *reading_warnings(*tables.values())),
     )
-
-
-def _renamed_in(table: str, given: Sequence[str], rename: Mapping[str, str]) -> dict[str, str]:
-    """A name that none of the tables has stays in, so that the reader can refuse it."""
-    own = {column.name for column in _TABLES[table][1]}
-    others = {column.name for name in given for column in _TABLES[name][1]} - own
-    return {ours: yours for ours, yours in rename.items() if own and ours not in others}

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import pandas as pd
 from ckmr_ibm.status.series import LARGEST_CV
 from ckmr_ibm.tables.checks import check_one_species
 from kinfinding.formats.tables.reading import Column
-from kinfinding.formats.tables.units import as_share, in_tonnes, names_a_count
+from kinfinding.formats.tables.units import AS_RATIO, AS_SHARE, IN_TONNES, Units, names_a_count
 from kinfinding.formats.text.messages import counted, listed, quoted
 from kinfinding.support.errors import InputError
 
@@ -21,12 +22,18 @@ _FEW_RECORDS = 10
 _SPAN = r"^(?P<first>\d{4})? ?(?:(?P<dash>[-\u2013]|to) ?(?P<last>\d{4})?)?$"
 
 
-def _amount(name: str, *synonyms: str) -> Column:
-    return Column(name, "number", required=False, minimum=0, synonyms=synonyms)
-
-
-def _in_units(*names: str) -> list[str]:
-    return [f"{name}_{unit}" for name in names for unit in ("kg", "t", "tonnes")]
+def _amount(name: str, units: Units, *synonyms: str) -> Column:
+    """The unit of an se or of a weight depends on that of another column."""
+    converted = name in ("ratio", "cv")
+    return Column(
+        name,
+        "number",
+        required=False,
+        minimum=0,
+        synonyms=synonyms,
+        units=units,
+        converted=converted,
+    )
 
 
 RATIO_COLUMNS = (
@@ -38,11 +45,11 @@ RATIO_COLUMNS = (
     Column("species", "label", required=False),
     Column("trip", "label", required=False, synonyms=("trip_id",)),
     Column("vessel", "label", required=False, synonyms=("vessel_id", "vessel_name", "boat")),
-    _amount("ratio", "ratio_pct", "ratio_percent", "ratio_kg_t", "ratio_kg_per_t"),
-    _amount("cv", "ratio_cv", "cv_pct", "cv_percent"),
-    _amount("se", "ratio_se"),
-    _amount("catch", "shark_catch", "shark", "sharks", "bycatch", *_in_units("catch", "shark")),
-    _amount("target_catch", "target", *_in_units("target", "target_catch")),
+    _amount("ratio", AS_RATIO),
+    _amount("cv", AS_SHARE, "ratio_cv"),
+    _amount("se", AS_RATIO, "ratio_se"),
+    _amount("catch", IN_TONNES, "shark_catch", "shark", "sharks", "bycatch"),
+    _amount("target_catch", IN_TONNES, "target"),
 )
 
 
@@ -54,7 +61,7 @@ def catch_ratios(
     table: pd.DataFrame, period_starts: Sequence[int], place: str, warnings: list[str]
 ) -> pd.DataFrame:
     """`fleet, period, first_year, last_year, ratio, cv, records`. An empty key sets no limit."""
-    headings = table.attrs["headings"]
+    attrs, headings = table.attrs, table.attrs["headings"]
     check_one_species(table, place)
     is_observed = table[["catch", "target_catch"]].notna().all(axis=1).any()
     if is_observed and "ratio" in headings and table.duplicated([*_KEYS, "year"]).any():
@@ -65,9 +72,9 @@ def catch_ratios(
         table = table.assign(ratio=np.nan)
     table = _with_periods(table, period_starts, place, warnings)
     if table["ratio"].notna().any():
-        ratios = _stated(_as_shares(table, headings, place, warnings), place)
+        ratios = _stated(_with_se_as_share(table, attrs, place), place)
     elif is_observed:
-        ratios = _observed(table, _unit(table, headings, place, warnings), place, warnings)
+        ratios = _observed(table, _unit(table, attrs, place, warnings), place, warnings)
     else:
         raise InputError(
             f"{place}: needs a column ratio, or observed weights in catch and target_catch. Add "
@@ -124,28 +131,18 @@ def _with_periods(
     return table
 
 
-def _as_shares(
-    table: pd.DataFrame, headings: Mapping[str, str], place: str, warnings: list[str]
+def _with_se_as_share(
+    table: pd.DataFrame, attrs: Mapping[Hashable, Any], place: str
 ) -> pd.DataFrame:
     """An se is in its ratio's unit unless it names one."""
-    units = {name: as_share(headings.get(name, "")) for name in ("ratio", "cv", "se")}
-    if units["se"] and units["se"][0] == "per cent" and units["se"] != units["ratio"]:
+    own, of_ratio = attrs["units"].get("se"), attrs["units"].get("ratio")
+    if own and own.name == "per cent" and own != of_ratio:
         raise InputError(
-            f"{place}: {quoted(headings['se'])} may be a share of the ratio or of the target "
-            "catch. Head it cv (%) if it is the first, or else give it in the ratio's unit."
+            f"{place}: {quoted(attrs['headings']['se'])} may be a share of the ratio or of the "
+            "target catch. Head it cv (%) if it is the first, or else give it in the ratio's unit."
         )
-    units["se"] = units["se"] or units["ratio"]
-    for name, unit in units.items():
-        if unit and name in headings and unit[1] != 1:
-            may_be_shares = unit[0] == "per cent" and table[name].max() < 1 and name != "se"
-            warnings.append(
-                f"{place}: column {quoted(headings[name])} was read as {unit[0]}, and multiplied "
-                f"by {unit[1]:.4g}."
-                + " Its values are all under 1%. A spreadsheet holds a cell that shows 5% as 0.05: "
-                "if yours does, take the unit out of the heading." * bool(may_be_shares)
-            )
-            table = table.assign(**{name: table[name] * unit[1]})
-    return table
+    unit = own or of_ratio
+    return table.assign(se=table["se"] * unit.size) if unit else table
 
 
 def _stated(table: pd.DataFrame, place: str) -> pd.DataFrame:
@@ -164,11 +161,11 @@ def _stated(table: pd.DataFrame, place: str) -> pd.DataFrame:
 
 
 def _unit(
-    table: pd.DataFrame, headings: Mapping[str, str], place: str, warnings: list[str]
+    table: pd.DataFrame, attrs: Mapping[Hashable, Any], place: str, warnings: list[str]
 ) -> float:
     """What turns the sharks' weights into the target's unit, as far as the headings say."""
-    names = {name: headings[name] for name in ("catch", "target_catch")}
-    shark, target = map(in_tonnes, names.values())
+    names = {name: attrs["headings"][name] for name in ("catch", "target_catch")}
+    shark, target = (attrs["units"][name] for name in names)
     if bool(shark) != bool(target):
         warnings.append(
             f"{place}: {listed(names.values())} were taken to be weights in the same unit."
@@ -177,9 +174,9 @@ def _unit(
         f"{place}: {quoted(heading)} seems to count animals, but the ratio is one of weights. If "
         "so, the catches are wrong: multiply the column by the animals' mean weight."
         for name, heading in names.items()
-        if names_a_count(heading) or (not in_tonnes(heading) and _look_counted(table[name]))
+        if names_a_count(heading) or (not attrs["units"][name] and _look_counted(table[name]))
     ]
-    return shark[1] / target[1] if shark and target else 1.0
+    return shark.size / target.size if shark and target else 1.0
 
 
 def _look_counted(values: pd.Series) -> bool:

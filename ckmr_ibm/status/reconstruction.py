@@ -27,17 +27,14 @@ from ckmr_ibm.status.catch_ratios import (
 )
 from ckmr_ibm.status.cpue.terms import COVARIATES
 from ckmr_ibm.status.series import year_range
-from ckmr_ibm.tables.checks import check_columns, check_no_totals, unread_warning
+from ckmr_ibm.tables.checks import check_columns, check_no_totals, renames_for, unread_warning
+from kinfinding.formats.tables.layouts import check_filled, spelt_alike
 from kinfinding.formats.tables.reading import Column, read_table
-from kinfinding.formats.tables.units import in_tonnes
-from kinfinding.formats.text.delimited import TopRow
-from kinfinding.formats.text.grid import Grid, name_key
+from kinfinding.formats.tables.units import IN_TONNES
 from kinfinding.formats.text.messages import listed
 from kinfinding.support.errors import InputError
 
 _OF_LOGBOOKS = ("effort", *COVARIATES)
-_OF_BOTH = {"year", "fleet", "period"}
-"""For these, one `--column` may be meant for either table."""
 LANDINGS_COLUMNS = (
     Column("year", "year", complete=True),
     FLEET,
@@ -47,7 +44,7 @@ LANDINGS_COLUMNS = (
         "number",
         complete=True,
         minimum=0,
-        units=in_tonnes,
+        units=IN_TONNES,
         synonyms=("target_t", "target_kg", "target_catch", "target_landings", "target"),
     ),
     Column(
@@ -55,7 +52,7 @@ LANDINGS_COLUMNS = (
         "number",
         required=False,
         minimum=0,
-        units=in_tonnes,
+        units=IN_TONNES,
         synonyms=("reported_t", "reported_kg", "reported_catch", "reported"),
     ),
 )
@@ -69,31 +66,21 @@ def read_and_reconstruct(
 ) -> Assessment:
     check_columns(rename, (*LANDINGS_COLUMNS, *RATIO_COLUMNS))
     tables, warnings = [], []
-    for path, columns, other in (
-        (landings_path, LANDINGS_COLUMNS, ratios_path),
-        (ratios_path, RATIO_COLUMNS, landings_path),
-    ):
-        own = {c.name: rename[c.name] for c in columns if rename and c.name in rename}
-        for name in own.keys() & _OF_BOTH:
-            if not _has_heading(path, own[name]) and _has_heading(other, own[name]):
-                del own[name]
+    both = [(landings_path, LANDINGS_COLUMNS), (ratios_path, RATIO_COLUMNS)]
+    for (path, columns), own in zip(both, renames_for(rename, both), strict=True):
         table = read_table(path, columns, rename=own)
         warnings += table.attrs["warnings"]
-        if table.empty:
-            raise InputError(f"{path}: has no rows. Check that this is the right file.")
+        check_filled(path, table)
+        for name in table.columns.intersection(["fleet", "period", "vessel", "trip"]):
+            warnings += spelt_alike(path, name, table[name])
         is_logbook = "target_catch" in table.attrs["headings"]
         warnings += unread_warning(table, path, _OF_LOGBOOKS if is_logbook else ())
         tables.append(table)
-    check_no_totals(tables[0], ["fleet"], landings_path)
+    check_no_totals(
+        landings_path, tables[0][["fleet"]], tables[0]["year"], tables[0]["target_tonnes"]
+    )
     ratios = catch_ratios(tables[1], period_starts, str(ratios_path), warnings)
     return reconstruct(tables[0], ratios, str(landings_path), warnings)
-
-
-def _has_heading(path: str | Path, heading: str) -> bool:
-    def shows(top: Sequence[TopRow]) -> bool:
-        return any(name_key(heading) in map(name_key, row.cells) for row in top)
-
-    return shows(Grid(path, shows).top)
 
 
 def reconstruct(

@@ -1,4 +1,4 @@
-"""The ages and lengths of the catch, and animals of known age."""
+"""The ages of the catch, and animals of known age."""
 
 from __future__ import annotations
 
@@ -6,17 +6,20 @@ from pathlib import Path
 
 import pandas as pd
 
-from kinfinding.formats.tables.columns import AGE_SD, IN_YEARS, LENGTH, SEX
-from kinfinding.formats.tables.layouts import Rename, read_filled, with_length
+from ckmr_ibm.tables.checks import FLEET, check_no_totals, distinguishing, repeats_note
+from kinfinding.formats.tables.columns import AGE_SD, LENGTH, SEX
+from kinfinding.formats.tables.layouts import Rename, read_filled, spelt_alike, with_length
 from kinfinding.formats.tables.lengths import LengthUse, check_lengths
-from kinfinding.formats.tables.reading import Column, read_table
+from kinfinding.formats.tables.reading import Column, read_whole_table
+from kinfinding.formats.tables.units import IN_NUMBERS, IN_YEARS
 from kinfinding.support.errors import InputError
 
 CATCH_AT_AGE = (
     Column("year", "year", complete=True),
+    FLEET,
     SEX,
-    Column("age", "integer", complete=True, minimum=0, ages=True),
-    Column("count", "number", complete=True, minimum=0),
+    Column("age", "integer", complete=True, minimum=0, units=IN_YEARS, ages=True),
+    Column("count", "number", complete=True, minimum=0, units=IN_NUMBERS),
 )
 AGED_ANIMALS = (
     SEX,
@@ -28,7 +31,15 @@ AGED_ANIMALS = (
 
 
 def read_catch_at_age(path: str | Path, *, rename: Rename = None) -> pd.DataFrame:
-    return read_table(path, CATCH_AT_AGE, rename=rename)
+    table, others = read_whole_table(path, CATCH_AT_AGE, rename=rename)
+    check_no_totals(path, table[["fleet"]], table["year"])
+    notes = spelt_alike(path, "fleet", table["fleet"])
+    if (table["count"] != 1).any():  # Otherwise each row is one animal.
+        notes += repeats_note(
+            path, distinguishing(table, others, ["year", "fleet", "sex", "age"])[1]
+        )
+    table.attrs["warnings"] += tuple(notes)
+    return table.reset_index(drop=True)
 
 
 def read_aged_animals(

@@ -26,7 +26,7 @@ from ckmr_ibm.status.regions import regions
 from ckmr_ibm.status.series import Catches
 from ckmr_ibm.status.trend import trend
 from ckmr_ibm.tables.catches import CATCHES
-from ckmr_ibm.tables.checks import check_columns, unread_warning
+from ckmr_ibm.tables.checks import check_columns, renames_for, unread_warning
 from ckmr_ibm.tables.index import INDEX_COLUMNS, read_index
 from kinfinding.support.errors import InputError
 
@@ -142,8 +142,9 @@ def status_production(
     given = list(index) if isinstance(index, Sequence) and not is_path(index) else [index]
     names = [f"index {number}" for number in range(1, len(given) + 1)]
     index_files = list(map(readable, given, names)) or [inputs.data_table(source, "index")]
-    catches, catch_warnings = inputs.catches(path, columns)
-    indices, index_warnings = inputs.indices_of_one_stock(index_files, columns)
+    own = renames_for(columns, [(path, CATCHES), *((file, INDEX_COLUMNS) for file in index_files)])
+    catches, catch_warnings = inputs.catches(path, own[0])
+    indices, index_warnings = inputs.indices_of_one_stock(index_files, own[1:], columns)
     result = production(catches, indices, status, stream(seed, STATUS))
     result = inputs.beside_truth(result, source, "production", status)
     results = status_results(result, out, (*catch_warnings, *index_warnings))

@@ -23,7 +23,7 @@ from ckmr_ibm.status.truth import true_status
 from ckmr_ibm.store.provenance import digest, read_json
 from ckmr_ibm.store.publishing import restore_if_interrupted
 from ckmr_ibm.study.scoring import with_truth
-from ckmr_ibm.tables.catches import CATCHES, read_catches
+from ckmr_ibm.tables.catches import read_catches
 from ckmr_ibm.tables.checks import unread_warning
 from ckmr_ibm.tables.index import read_index
 from kinfinding.formats.tables.headings import SYNONYMS
@@ -188,16 +188,15 @@ def risk_cases(source: str | Path | Mapping[str, Any], changes: Changes) -> Risk
 
 
 def catches(path: str | Path, columns: Renames) -> tuple[Catches, tuple[str, ...]]:
-    ours = {column.name for column in CATCHES}
-    table = read_catches(path, rename={k: v for k, v in (columns or {}).items() if k in ours})
+    table = read_catches(path, rename=columns)
     return catch_series(table, str(path)), reading_warnings(table)
 
 
 def indices_of_one_stock(
-    paths: Sequence[str | Path], columns: Renames
+    paths: Sequence[str | Path], renames: Sequence[Renames], columns: Renames
 ) -> tuple[Indices, tuple[str, ...]]:
     """Each file, region and series is an index with a catchability of its own."""
-    tables = [read_index(path, rename=columns) for path in paths]
+    tables = [read_index(path, rename=own) for path, own in zip(paths, renames, strict=True)]
     warnings = list(reading_warnings(*tables))
     catch_names = [(columns or {}).get("tonnes", "tonnes"), *SYNONYMS["tonnes"]]
     for path, table in zip(paths, tables, strict=True):

@@ -13,6 +13,7 @@ import pandas as pd
 from ckmr_ibm.status.cpue.terms import YEAR, Term, parse_model, written
 from ckmr_ibm.tables.checks import check_no_totals, check_one_species
 from kinfinding.formats.tables.headings import SYNONYMS, candidates, find_header
+from kinfinding.formats.tables.layouts import spelt_alike
 from kinfinding.formats.tables.reading import Column, read_table
 from kinfinding.formats.tables.source import Source
 from kinfinding.formats.text.grid import Grid, name_key
@@ -92,7 +93,7 @@ def read_logbook(
         check_one_species(
             sets, path, " If the column is the target, give --column targeting=species."
         )
-    check_no_totals(sets, ("area", "quarter", "month", "vessel"), path)
+    check_no_totals(path, sets.filter(["area", "quarter", "month", "vessel"]), sets["year"])
     notes, sets.attrs = sets.attrs, {}
     warnings = [*notes["warnings"], *_zero_effort(path, sets, columns, rename)]
 
@@ -119,6 +120,7 @@ def read_logbook(
         sets["targeting"] = read_table(path, columns, rename=rename)["targeting"].to_numpy()
     for name in (n for n in wanted if n in sets and not pd.api.types.is_numeric_dtype(sets[n])):
         sets[name] = _labels(sets[name], str(path), warnings)
+        warnings += spelt_alike(path, name, sets[name])
     unread = [name for name in notes["unread"] if name_key(name) not in _NEVER_COVARIATES]
     if unread and model is None:
         warnings.append(

@@ -1,4 +1,4 @@
-"""Ages as field sheets write them: `YOY`, `0+`, `3+` and plus groups."""
+"""Ages as field sheets write them: `YOY`, `<1`, `0+`, `3+` and plus groups."""
 
 from __future__ import annotations
 
@@ -10,14 +10,15 @@ from kinfinding.formats.text.grid import name_key
 _FIRST_YEAR = frozenset({"yoy", "youngoftheyear", "youngofyear", "neonate", "newborn", "age0"})
 _PLUS = re.compile(r"([0-9]{1,3}) ?\+")
 _OR_OLDER = re.compile(r"(?:>=?|≥) ?([0-9]{1,3})|([0-9]{1,3}) (?:or|and) (?:more|older|over)")
+_UNDER_ONE = re.compile(r"(?:<|under|less than) ?1 ?(?:y|yr|year)?", re.IGNORECASE)
 _PLAIN = re.compile(r"([0-9]{1,3})(?:[.,][0-9]*)?")
 
 
-def as_number(cell: str) -> str:
+def age_as_number(cell: str) -> str:
     """The cell without its notation: the age, or the least age of a plus group."""
     if match := _PLUS.fullmatch(cell) or _OR_OLDER.fullmatch(cell):
         return match[match.lastindex or 1]
-    return "0" if name_key(cell) in _FIRST_YEAR else cell
+    return "0" if name_key(cell) in _FIRST_YEAR or _UNDER_ONE.fullmatch(cell) else cell
 
 
 def sort_plus_signs(cells: Sequence[str]) -> tuple[list[str], list[str]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from kinfinding.formats.tables.source import Column
-from kinfinding.formats.tables.units import last_word
+from kinfinding.formats.tables.units import IN_CM, IN_YEARS
 
 
 def _choices(words: Mapping[object, str]) -> dict[str, object]:
@@ -18,7 +18,11 @@ def _half_sibs(side: str) -> str:
 
 
 SEXES = _choices(
-    {"F": "f female fem", "M": "m male", None: "u i nd undetermined indeterminate unsexed"}
+    {
+        "F": "f female fem",
+        "M": "m male",
+        None: "u i nd uncl unclassified undet undetermined indeterminate unsexed",
+    }
 )
 KIN_WITH_PARENT = {
     "MHSP": ("HSP", "mother"),
@@ -48,13 +52,12 @@ _KIN = _choices(
 )
 _PARENTS = _choices({"mother": "mother maternal dam", "father": "father paternal sire"})
 _TRUTHS = _choices({True: "true t yes y 1", False: "false f no n 0"})
-IN_YEARS = last_word({"months": 1 / 12, "month": 1 / 12, "days": 1 / 365.25})
-_IN_CM = last_word({"mm": 0.1, "m": 100.0, "in": 2.54, "inches": 2.54})
 
 _ID = Column("id", complete=True, unique=True)
 SEX = Column("sex", "label", required=False, choices=SEXES)
+FLEET = Column("fleet", "label", required=False)
 AGE_SD = Column("age_sd", "number", required=False, minimum=0, units=IN_YEARS)
-LENGTH = Column("length_cm", "number", required=False, minimum=0, units=_IN_CM)
+LENGTH = Column("length_cm", "number", required=False, minimum=0, units=IN_CM)
 
 SAMPLES = (
     _ID,
@@ -72,6 +75,7 @@ SAMPLES = (
     Column("cohort", "year", required=False),
     Column("stock", "label", required=False),
     Column("plate", "label", required=False),
+    FLEET,
 )
 PAIRS = (
     Column("id_1", complete=True),

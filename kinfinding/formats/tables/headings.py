@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+from kinfinding.formats.tables.units import EVERY_KIND, Units
 from kinfinding.formats.text.delimited import TopRow
 from kinfinding.formats.text.grid import name_key, trim
 
@@ -52,24 +53,39 @@ SYNONYMS: Mapping[str, Sequence[str]] = {
         "tonnes": "catch_tonnes catch_t catch landings catch_kg landings_kg",
         "count": "number numbers n",
         "animal": "",
+        "fleet": "",
+        "numbers": "catch_numbers catch_number catch_n catch_no catch_num number individuals",
+        "upper_cm": "length_upper upper_length length_max max_length length_to",
+        "effective_n": "n_eff eff_n n_effective effective_sample_size ess n_samp sample_size",
+        "length_type": "measure_type measurement_type measurement",
+        "log_sd": "sd_log log_se se_log",
     }.items()
 }
 """Other names for our columns, the likeliest first."""
 
+_MOST_HEADINGS = 30
 SAMPLE_HEADINGS = frozenset(map(name_key, _SAMPLE.split()))
 
 
-def candidates(names: Sequence[str], spellings: Sequence[str]) -> list[tuple[int, int]]:
+def candidates(
+    names: Sequence[str], spellings: Sequence[str], units: Units | None = None
+) -> list[tuple[int, int]]:
     """Rank and position of each name that is one of the spellings, best first.
 
-    Rank 0 is the first spelling to the letter, and rank 1 is that spelling in any case.
+    Rank 0 is the first spelling to the letter, and rank 1 is that spelling in any case. Last come
+    the spellings with another of the `units`.
     """
     keys = [name_key(spelling) for spelling in spellings]
-    return sorted(
-        (0 if name == spellings[0] else 1 + keys.index(key), position)
-        for position, name in enumerate(names)
-        if name == spellings[0] or ((key := name_key(name)) and key in keys)
-    )
+    stems = [units.stem(spelling, spellings) for spelling in spellings] if units else []
+    found = []
+    for position, name in enumerate(names):
+        if name == spellings[0]:
+            found.append((0, position))
+        elif (key := name_key(name)) and key in keys:
+            found.append((1 + keys.index(key), position))
+        elif key and units and (stem := units.stem(name, spellings)) in stems:
+            found.append((1 + len(keys) + stems.index(stem), position))
+    return sorted(found)
 
 
 def find_header(top: Sequence[TopRow], wanted: Sequence[Sequence[str]]) -> tuple[int, int]:
@@ -79,6 +95,8 @@ def find_header(top: Sequence[TopRow], wanted: Sequence[Sequence[str]]) -> tuple
     def evidence(index: int) -> tuple[int, bool]:
         names = [name for cell in top[index].cells if (name := trim(cell))]
         keys = set(map(name_key, names))
+        worded = [name for name in names[:_MOST_HEADINGS] if name[0].isalpha()]
+        keys |= {units.stem(name) for name in worded for units in EVERY_KIND}
         return sum(not keys.isdisjoint(spellings) for spellings in wanted_keys), len(names) > 1
 
     header = max(range(len(top)), key=evidence)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -17,9 +18,8 @@ from kinfinding.formats.tables.columns import (
     SAMPLES,
 )
 from kinfinding.formats.tables.ids import near_misses
-from kinfinding.formats.tables.lengths import LengthUse, check_lengths, length_headings
+from kinfinding.formats.tables.lengths import LengthUse, check_lengths, length_headings, length_kind
 from kinfinding.formats.tables.reading import Column, read_table
-from kinfinding.formats.text.grid import name_key
 from kinfinding.formats.text.messages import listed, quoted
 from kinfinding.support.errors import InputError
 
@@ -29,9 +29,13 @@ _USUAL = ("sample_year", "sex", "age", "length_cm", "haplotype", "region")
 
 def read_filled(path: str | Path, columns: Sequence[Column], rename: Rename) -> pd.DataFrame:
     table = read_table(path, columns, rename=rename)
+    check_filled(path, table)
+    return table
+
+
+def check_filled(path: str | Path, table: pd.DataFrame) -> None:
     if table.empty:
         raise InputError(f"{path}: has a header and no rows. Check that this is the right file.")
-    return table
 
 
 def with_length(columns: Sequence[Column], lengths: LengthUse | None) -> list[Column]:
@@ -71,11 +75,10 @@ def read_samples(
     table["age"] = stated.fillna(implied)
     if lengths:
         notes += check_lengths(path, table, lengths, "length_cm" in (rename or {}))
-    for name in ("id", "region", "haplotype", "stock", "plate", "haul"):
+    for name in ("id", "region", "haplotype", "stock", "plate", "haul", "fleet"):
         notes += spelt_alike(path, name, table[name])
     absent = [name for name in _USUAL if table[name].isna().all()]
-    known = set(map(name_key, length_headings(None)))
-    unread = [name for name in table.attrs["unread"] if name_key(name) not in known]
+    unread = [name for name in table.attrs["unread"] if not length_kind(name)]
     if absent and unread:
         notes.append(
             f"{path}: gives no {', '.join(absent)}. The columns {listed(unread)} were not read. "
@@ -88,14 +91,19 @@ def read_samples(
 def spelt_alike(path: str | Path, name: str, column: pd.Series) -> list[str]:
     """A warning of labels that a slip in typing may have split in two."""
     labels = pd.Series(column.dropna().unique(), dtype=object)
-    is_code = name in ("id", "haul")  # Their punctuation matters: 1-11 is not 11-1.
-    keys = labels.map((lambda text: text.casefold().lstrip("0")) if is_code else name_key)
+    keys = labels.map(_label_key)
     alike = labels[keys.duplicated(keep=False)]
     warning = (
-        f"{path}: the {name}s {listed(alike)} count as different. If they are the same, spell "
-        "them alike."
+        f"{path}: the {name.removesuffix('s')}s {listed(alike)} count as different. If they are "
+        "the same, spell them alike."
     )
     return [warning] if len(alike) else []
+
+
+def _label_key(label: str) -> str:
+    """Signs, and marks between digits, stay: 1-11 is not 11-1, nor is -5 the same as 5."""
+    text = re.sub(r"(?<=[0-9])[\W_]+(?=[0-9])|^[-<>]|\+$", "\0", label.casefold())
+    return re.sub(r"[^\w\0]|_", "", text).lstrip("0")
 
 
 def read_pairs(path: str | Path, *, rename: Rename = None) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from kinfinding.formats.tables.units import IN_CM
 from kinfinding.formats.text.grid import name_key
 from kinfinding.formats.text.messages import listed, quoted
 from kinfinding.support.errors import InputError
@@ -38,16 +39,21 @@ def length_headings(kind: str | None) -> tuple[str, ...]:
     return tuple(stem + unit for unit in _UNITS for stem in stems)
 
 
+def length_kind(text: str) -> str | None:
+    """The kind of length that a heading or a code names, if any."""
+    stem = IN_CM.stem(text, length_headings(None))
+    return next((k for k, names in _STEMS.items() if stem in map(name_key, (k, *names))), None)
+
+
 def check_lengths(path: str | Path, table: pd.DataFrame, use: LengthUse, named: bool) -> list[str]:
     """Warnings, or a refusal if ages would be worked out from what may be the wrong length.
 
     `named` says that the user chose the column.
     """
-    kind_of = {name_key(name): kind for kind in _STEMS for name in length_headings(kind)}
     heading = table.attrs["headings"].get("length_cm", "")
-    read = kind_of.get(name_key(heading))
-    others = [name for name in table.attrs["unread"] if kind_of.get(name_key(name), read) != read]
-    unaged = table["age"].isna()
+    read = length_kind(heading)
+    others = [name for name in table.attrs["unread"] if _is_other_length(name, read)]
+    unaged = table.reindex(columns=["age"])["age"].isna()
     if "sample_year" in table and table["sample_year"].notna().any():
         unaged &= table["sample_year"].notna()  # A fit leaves the undated samples out.
     needed = use.for_every_age or bool(unaged.any())
@@ -65,7 +71,7 @@ def check_lengths(path: str | Path, table: pd.DataFrame, use: LengthUse, named: 
     elif needed and read and read != use.kind:
         said = f"is {use.kind!r}" if use.kind else "is not set"
         return [
-            f"{path}: ages rest on the column {quoted(heading)}, so they are right only if the "
+            f"{path}: the fit uses the column {quoted(heading)}, so it is right only if the "
             f"growth curve is of {read} length. Check that it is, since species.length_type "
             f"{said}."
         ]
@@ -74,3 +80,7 @@ def check_lengths(path: str | Path, table: pd.DataFrame, use: LengthUse, named: 
     if use.for_every_age or table["age"].isna().all():
         raise InputError(f"{path}: {fault}.")
     return [f"{path}: {fault}. Until then no length is used."] if needed else []
+
+
+def _is_other_length(heading: str, kind: str | None) -> bool:
+    return name_key(heading) not in _STEMS and length_kind(heading) not in (None, kind)

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kinfinding.formats.tables import ages
+from kinfinding.formats.tables.ages import age_as_number, sort_plus_signs
 from kinfinding.formats.tables.headings import SYNONYMS
 from kinfinding.formats.tables.source import Column, Source
+from kinfinding.formats.tables.units import Unit
 from kinfinding.formats.tables.writer import write_table
 from kinfinding.formats.tables.years import check_years
 from kinfinding.formats.text import cells
@@ -19,7 +20,7 @@ from kinfinding.formats.text.grid import name_key, trim
 from kinfinding.formats.text.messages import counted, listed, quoted
 from kinfinding.support.errors import InputError, suggest
 
-__all__ = ["Column", "read_table", "write_table"]
+__all__ = ["Column", "read_table", "read_whole_table", "write_table"]
 
 _NUMBER_PARSERS: dict[str, Callable[[str, str | None], float]] = {
     "number": cells.parse_number,
@@ -36,8 +37,29 @@ def read_table(
     """These columns of a CSV, TSV or xlsx file. `rename` maps our names to the file's.
 
     `attrs["warnings"]` holds notes on how it was read, `attrs["headings"]` the file's heading for
-    each column that it has, and `attrs["unread"]` its other headings.
+    each column that it has, `attrs["units"]` the units that those name, and `attrs["unread"]` its
+    other headings.
     """
+    return _read(path, columns, rename, whole=False)[0]
+
+
+def read_whole_table(
+    path: str | Path, columns: Sequence[Column], *, rename: Mapping[str, str] | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """As `read_table`, and the file's other named columns as text. Both are indexed by line."""
+    table, source = _read(path, columns, rename, whole=True)
+    others = {
+        name: list(map(trim, source.cells[position]))
+        for position, name in enumerate(source.names)
+        if name and position not in source.positions.values()
+    }
+    table.index = pd.Index(source.lines, dtype=np.int64)
+    return table, pd.DataFrame(others, index=table.index, dtype=object)
+
+
+def _read(
+    path: str | Path, columns: Sequence[Column], rename: Mapping[str, str] | None, whole: bool
+) -> tuple[pd.DataFrame, Source]:
     rename = dict(rename or {})
     ours = [column.name for column in columns]
     for name in rename:  # One mapping may serve several tables, so any table's name is allowed.
@@ -46,7 +68,7 @@ def read_table(
                 f"{path}: --column names {name!r}, but no such column is read. "
                 f"{suggest(name, ours)}"
             )
-    source = Source(path, columns, rename)
+    source = Source(path, columns, rename, whole)
     present = [column for column in columns if column.name in source.positions]
     marks = {
         column.name: cells.decimal_marks(
@@ -57,23 +79,27 @@ def read_table(
         if column.kind in _NUMBER_PARSERS
     }
     read: dict[str, Any] = {}
+    units: dict[str, Unit | None] = {}
     for column in columns:
-        for name, each in _values(source, column, marks).items():
+        for name, each in _values(source, column, marks, units).items():
             # A plus group gives a least age, and so may a column of its own.
             read[name] = np.fmax(read[name], each) if name in read else each
     table = pd.DataFrame(read)
     check_years(source, table, [column for column in present if column.kind == "year"])
     table.attrs["warnings"] = tuple(source.grid.warnings)
     table.attrs["headings"] = {column.name: source.heading(column) for column in present}
+    table.attrs["units"] = units
     table.attrs["unread"] = tuple(
         name
         for position, name in enumerate(source.names)
         if name and position not in source.positions.values()
     )
-    return table
+    return table, source
 
 
-def _values(source: Source, column: Column, marks: dict[str, set[str]]) -> dict[str, np.ndarray]:
+def _values(
+    source: Source, column: Column, marks: dict[str, set[str]], units: dict[str, Unit | None]
+) -> dict[str, np.ndarray]:
     numeric = column.kind in _NUMBER_PARSERS
     dtype = float if numeric else object
     if column.name not in source.positions:
@@ -97,7 +123,10 @@ def _values(source: Source, column: Column, marks: dict[str, set[str]]) -> dict[
         source.grid.warnings.append(f"{place}: #N/A in {column.name} was read as missing.")
     values = np.array(parsed, dtype=dtype)[codes]
     if column.units:
-        values = values * source.factor(column)
+        unit = units[column.name] = source.unit(column, np.nanmax(values, initial=0))
+        if unit and unit.size != 1 and column.converted:
+            values = np.round(values * unit.size, 12)  # Or 60 months might fall short of 5 years.
+            values = np.floor(values) if column.kind == "integer" else values
     if column.unique and (repeats := pd.Index(values).duplicated() & pd.notna(values)).any():
         row = int(np.argmax(repeats))
         first = source.lines[int(np.argmax(values == values[row]))]
@@ -115,7 +144,7 @@ def _values(source: Source, column: Column, marks: dict[str, set[str]]) -> dict[
 def _in_plus_group(
     source: Source, column: Column, written: list[str], codes: np.ndarray
 ) -> np.ndarray:
-    groups, completed = ages.sort_plus_signs(written)
+    groups, completed = sort_plus_signs(written)
     grouped = np.array([cell in groups for cell in written], bool)[codes]
     if groups and column.complete:
         raise source.refusal(
@@ -175,7 +204,7 @@ def _parse(column: Column, cell: str, decimal: str | None) -> Any:
         return column.choices[name_key(cell)]
     if column.kind not in _NUMBER_PARSERS:
         return cells.parse_name(cell)
-    value = _NUMBER_PARSERS[column.kind](ages.as_number(cell) if column.ages else cell, decimal)
+    value = _NUMBER_PARSERS[column.kind](age_as_number(cell) if column.ages else cell, decimal)
     if column.minimum is not None and value < column.minimum:
         raise ValueError(
             f"is below {column.minimum:g}. Correct it, or leave the cell empty if it is unknown."

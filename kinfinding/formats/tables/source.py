@@ -8,8 +8,16 @@ from pathlib import Path
 from typing import Any, Literal
 
 from kinfinding.formats.tables.headings import SYNONYMS, candidates, find_header
-from kinfinding.formats.tables.units import UnitReader, in_tonnes, names_a_count
-from kinfinding.formats.text.grid import Grid, name_key, trim
+from kinfinding.formats.tables.totals import summary_rows
+from kinfinding.formats.tables.units import IN_TONNES, Unit, Units, names_a_count, plain_words
+from kinfinding.formats.text.grid import (
+    Grid,
+    first_filled,
+    is_arithmetic,
+    is_footer,
+    name_key,
+    trim,
+)
 from kinfinding.formats.text.messages import listed, quoted
 from kinfinding.support.errors import InputError
 
@@ -30,16 +38,24 @@ class Column:
     """The value of each allowed word, keyed in lower case without spaces or punctuation."""
     synonyms: tuple[str, ...] = ()
     """Other headings, besides the usual ones in `headings.SYNONYMS`."""
-    units: UnitReader | None = None
-    """Finds in the heading a unit, and what to multiply by."""
+    units: Units | None = None
+    """Those that the heading may name."""
+    converted: bool = True
+    """If not, the values stay in the file's unit, for the caller to convert."""
     ages: bool = False
     """Take `YOY` and `3+`. A plus group is missing here, with its least age in `min_NAME`."""
 
 
 class Source:
-    """A file's cells, with the position of each of our columns."""
+    """A file's cells, with the position of each of our columns. `whole` keeps its others too."""
 
-    def __init__(self, path: str | Path, columns: Sequence[Column], rename: dict[str, str]) -> None:
+    def __init__(
+        self,
+        path: str | Path,
+        columns: Sequence[Column],
+        rename: dict[str, str],
+        whole: bool = False,
+    ) -> None:
         self.rename = rename
         self.own_names = {name_key(rename.get(column.name, column.name)) for column in columns}
         wanted = [[*self._spellings(column), column.name] for column in columns]
@@ -50,15 +66,23 @@ class Source:
         header, _ = find_header(grid.top, wanted)
         self.header_place = grid.place(grid.top[header].line)
         self.names = grid.names(header)
+        self.taken = {position for each in wanted for _, position in candidates(self.names, each)}
         found = {column.name: self._candidates(column) for column in columns}
         self.lines: list[int] = []
         self.cells: dict[int, list[str]] = {
             position: [] for ranked in found.values() for _, position in ranked
         }
-        for line, row in grid.body(header + 1, self.names):
+        self.cells |= {position: [] for position in range(len(self.names)) if whole}
+        suspects = {}
+        for line, row in grid.body(header + 1, self.names, with_totals=True):
+            if is_footer(label := first_filled(row)):
+                suspects[len(self.lines)] = label
             self.lines.append(line)
             for position, kept in self.cells.items():
                 kept.append(row[position])
+        kinds = {found[c.name][0][1]: c.kind for c in columns[::-1] if found[c.name]}
+        if suspects and kinds:
+            self._drop_totals(kinds, suspects)
         self.positions: dict[str, int] = {}
         for column in columns:
             if found[column.name]:
@@ -77,21 +101,58 @@ class Source:
             f"{quoted(trim(self.cells[position][row]))} {cause}"
         )
 
-    def factor(self, column: Column) -> float:
-        """What turns the unit in the file's heading into ours."""
-        heading = self.heading(column)
-        unit, size = (column.units and column.units(heading)) or ("", 1.0)
-        if size != 1:
+    def unit(self, column: Column, largest: float) -> Unit | None:
+        """The unit in the file's heading. `largest` is the column's largest value."""
+        heading, usual = (
+            self.heading(column),
+            [column.name, *column.synonyms, *SYNONYMS.get(column.name, ())],
+        )
+        if not column.units:
+            return None
+        ours = column.units.ours
+        try:
+            unit = column.units.read(heading, usual)
+        except ValueError as unknown:
+            raise InputError(
+                f"{self.header_place}, column {quoted(heading)}: {quoted(str(unknown))} is not a "
+                f"unit or multiplier that is known for {column.name}. Convert the column to "
+                f"{ours} if it is not, and head it {column.name}."
+            ) from None
+        if not column.converted:
+            return unit
+        if unit and unit.size != 1:
             self.grid.warn(
-                f"column {quoted(heading)} is in {unit}, so it was multiplied by {size:.4g} to "
-                f"give {column.name}."
+                f"column {quoted(heading)} is in {unit.name}, so it was multiplied by "
+                f"{unit.size:.4g} to give {column.name}."
+                + " Its values are all under 1%. A spreadsheet holds a cell that shows 5% as 0.05: "
+                "if yours does, take the unit out of the heading."
+                * bool(unit.name == "per cent" and largest < 1)
             )
-        if column.units is in_tonnes and names_a_count(heading):
+        if column.units is IN_TONNES and names_a_count(heading):
             self.grid.warn(
                 f"column {quoted(heading)} was read as tonnes. If it counts animals, multiply it "
                 "by their mean weight first."
             )
-        return size
+        elif not unit and column.units.sizes and (word := column.units.unexplained(heading, usual)):
+            self.grid.warn(
+                f"column {quoted(heading)} was taken to be in {ours}. If {quoted(word)} is another "
+                "unit, convert the column first."
+            )
+        return unit
+
+    def _drop_totals(self, kinds: Mapping[int, str], suspects: dict[int, str]) -> None:
+        totals = summary_rows(self.cells, kinds, suspects)
+        self.grid.warn_of_totals([(self.lines[row], suspects[row]) for row in sorted(totals)])
+        if kept := {
+            s: None for row, s in suspects.items() if row not in totals and is_arithmetic(s)
+        }:
+            self.grid.warn(
+                f"the rows of {listed(kept)} are complete, and were read as data. If they sum up "
+                "other rows, delete them."
+            )
+        rows = [row for row in range(len(self.lines)) if row not in totals]
+        self.lines = [self.lines[row] for row in rows]
+        self.cells = {at: [cells[row] for row in rows] for at, cells in self.cells.items()}
 
     def _spellings(self, column: Column) -> list[str]:
         if column.name in self.rename:
@@ -100,7 +161,11 @@ class Source:
         return [column.name, *(name for name in others if name_key(name) not in self.own_names)]
 
     def _candidates(self, column: Column) -> list[tuple[int, int]]:
-        if found := candidates(self.names, self._spellings(column)):
+        spellings = self._spellings(column)
+        found = candidates(
+            self.names, spellings, None if column.name in self.rename else column.units
+        )
+        if found := [(r, at) for r, at in found if r <= len(spellings) or at not in self.taken]:
             return found
         wanted = self.rename.get(column.name, column.name)
         if column.name in self.names:
@@ -108,8 +173,14 @@ class Source:
                 f"has no column {quoted(wanted)}, so its column {column.name!r} was read."
             )
             return [(0, self.names.index(column.name))]
-        if wanted == "id" and not self.names[0]:
-            return [(0, 0)]
+        if wanted == "id":  # Failing a usual heading, one such as Shark ID, or R's row names.
+            free = [(at, name) for at, name in enumerate(self.names) if at not in self.taken]
+            ids = [at for at, name in free if plain_words(name)[-1:] == ["id"]]
+            counts_rows = trim(self.grid.top[-1].cells[0]).isdecimal()
+            if len(ids) == 1 and (self.names[0] or counts_rows):
+                return [(2, ids[0])]
+            if not self.names[0]:
+                return [(0, 0)]
         if column.required or column.name in self.rename:
             raise InputError(
                 f"{self.header_place}: has no column {quoted(wanted)} among "
@@ -121,7 +192,11 @@ class Source:
     def _choose(self, column: Column, ranked: list[tuple[int, int]]) -> int:
         rank, best = ranked[0]
         rivals = [(r, p) for r, p in ranked[1:] if self.cells[p] != self.cells[best]]
-        if rivals and rivals[0][0] == rank:
+        if (
+            rivals
+            and name_key(self.names[rivals[0][1]]) == name_key(self.names[best])
+            and rivals[0][0] == rank
+        ):
             raise InputError(
                 f"{self.header_place}: columns {best + 1} and {rivals[0][1] + 1} are both headed "
                 f"{quoted(self.names[best])} but differ. Rename or delete one."

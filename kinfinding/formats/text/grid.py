@@ -19,9 +19,12 @@ from kinfinding.formats.text.xlsx import cell_name
 from kinfinding.support.errors import InputError
 
 _INVISIBLE = " \t\n\r\xa0\u200b\u202f\u3000\ufeff"
+_ARITHMETIC = (
+    r"(?:(?:grand |sub-?)?totals?|totale|totaal|summe|gesamt|итого|合計|合计)(?: [^\n]*|:)?"
+    r"|sum:?|(?:mean|average|median)(?: [(0-9][^\n]*|:)?"
+)
 _SUMMARY = (
-    r"(?:(?:grand |sub-?)?totals?|totale|totaal|summe|gesamt|итого|合計|合计)(?: [^\n]*)?"
-    r"|sum|(?:mean|average|median)(?: [(0-9][^\n]*)?|notes?|legend"
+    rf"{_ARITHMETIC}|notes?|legend"
     r"|[^\W\d][^\n]*:|(?:notes?|sources?|comments?) ?:[^\n]*"
     r"|n ?= ?[0-9]+[^\n]*|\*+ ?[^\W\d]+ [^\n]*|\(?[0-9,]+ (?:rows|records|samples)\b[^\n]*"
 )
@@ -41,6 +44,14 @@ def name_key(name: str) -> str:
 def is_footer(label: str) -> bool:
     """Whether a row that starts with this cell sums up the table or remarks on it."""
     return bool(_FOOTER.fullmatch(label))
+
+
+def is_arithmetic(label: str) -> bool:
+    return bool(re.fullmatch(_ARITHMETIC, label, re.IGNORECASE))
+
+
+def first_filled(cells: Iterable[str]) -> str:
+    return next(filter(None, map(trim, cells)), "")
 
 
 class Grid:
@@ -120,10 +131,12 @@ class Grid:
         *,
         check_count: Callable[[int], None] | None = None,
         take: Callable[[int, str], bool] | None = None,
+        with_totals: bool = False,
     ) -> Iterator[Row]:
         """The rows from `top[first]` on, each as wide as `names`, without totals and remarks.
 
         `check_count` may refuse the number of rows, and `take` is that of `rows_from`.
+        `with_totals` leaves it to the caller to tell a whole row of totals from one of data.
         """
         if first >= len(self.top):
             return
@@ -142,35 +155,52 @@ class Grid:
         if self.sheet:
             rows = [row for row in self.sheet.rows if row.line >= start]
             check(len(rows))
-            yield from self._regular(rows, names, first)
+            yield from self._regular(rows, names, first, with_totals)
             return
         lines = Lines(self.path)
         lines.check_count = lambda count: check(count - above)
-        yield from self._regular(rows_from(lines, start, self.delimiter, take), names, first)
+        every = rows_from(lines, start, self.delimiter, take)
+        yield from self._regular(every, names, first, with_totals)
         self.warnings[:0] = lines.warnings
 
-    def _regular(self, rows: Iterable[Row], names: list[str], first: int) -> Iterator[Row]:
+    def _regular(
+        self, rows: Iterable[Row], names: list[str], first: int, with_totals: bool
+    ) -> Iterator[Row]:
         width, skipped = len(names), []
         # A lone cell is a remark if it is wordier than the id above, or failing that, one below.
         filled = (list(filter(None, map(trim, row.cells))) for row in self.top[first:])
         words = next((len(cells[0].split()) for cells in filled if len(cells) > 1), 1)
         named = next((index + 1 for index in range(width - 1, 0, -1) if names[index]), width)
         for line, cells in rows:
-            label = next(filter(None, map(trim, cells)), "")
+            label = first_filled(cells)
             if not label or (width > 1 and len(cells) == 1 and label.startswith("#")):
                 continue
             if label in names[:2] and [trim(cell) for cell in cells] in (names, names[1:]):
                 continue  # Files joined end to end repeat their header.
             is_remark = len(label.split()) > words + 1 and sum(map(bool, map(trim, cells))) == 1
-            if is_footer(label) or (is_remark and width > 1):
+            if is_footer(label):
+                is_whole = len(cells) >= named and not any(map(trim, cells[width:]))
+                is_remark = not (is_whole and (with_totals or self._looks_like_data(cells, first)))
+            elif not is_remark or width == 1:
+                is_remark, words = False, len(label.split())
+            if is_remark:
                 skipped.append((line, label))
                 continue
-            words = len(label.split())
             if len(cells) != width:
                 if len(cells) < named or any(map(trim, cells[width:])):
                     raise self._ragged(line, len(cells), width)
                 cells = [*cells, *[""] * (width - len(cells))][:width]
             yield Row(line, cells)
+        self.warn_of_totals(skipped)
+
+    def _looks_like_data(self, cells: list[str], first: int) -> bool:
+        """Whether most of its cells hold what the top rows do, as in a table of genotypes."""
+        plain = (row.cells for row in self.top[first:] if not is_footer(first_filled(row.cells)))
+        usual = {trim(cell) for row in plain for cell in row} - {""}
+        return 2 * sum(trim(cell) in usual for cell in cells[1:]) > len(cells) - 1
+
+    def warn_of_totals(self, skipped: list[tuple[int, str]]) -> None:
+        """`skipped` holds each row's line and label."""
         if skipped:
             self.warn(
                 f"skipped {counted(len(skipped), 'row')} of totals or remarks, the first on "

@@ -12,19 +12,27 @@ import pandas as pd
 from ckmr_ibm.commands.analysis_results import FitResults, KinResults
 from ckmr_ibm.commands.companions import with_companions
 from ckmr_ibm.commands.fit_inputs import Inputs, read_inputs
-from ckmr_ibm.commands.results import with_warnings, write_tables, written_to
+from ckmr_ibm.commands.publisher import (
+    Files,
+    Output,
+    Page,
+    Step,
+    csv_files,
+    publish,
+    scenario_file,
+    scenario_file_name,
+)
 from ckmr_ibm.commands.sources import TableSource, content_key, paths_among
 from ckmr_ibm.estimation import fit as fitting
 from ckmr_ibm.estimation.biology.beliefs import is_biological
 from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.own_methods.estimator import estimate
 from ckmr_ibm.replicate.stages import ESTIMATE, settings_key
-from ckmr_ibm.scenario.loading import ScenarioSource, assumed_scenario, load_for_fit, scenario_text
+from ckmr_ibm.scenario.loading import ScenarioSource, assumed_scenario, load_for_fit
 from ckmr_ibm.scenario.schema import Scenario
+from ckmr_ibm.store.folder import Folder
 from ckmr_ibm.store.named_files import file_fingerprints, method_files
-from ckmr_ibm.store.provenance import read_provenance
-from ckmr_ibm.store.publishing import REPORT, output_folder, restore_if_interrupted
-from kinfinding.support.atomic import write_json, write_text
+from ckmr_ibm.store.publishing import REPORT, restore_if_interrupted
 from kinfinding.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -139,21 +147,20 @@ def fit(
         if not isinstance(source, Mapping)
     ]
     profile = (profile,) if isinstance(profile, str) else tuple(profile)
-    if out is None:
-        return with_warnings(_fitted(scenario, inputs, profile, notes), moved)
 
-    identity: dict[str, Any] = {name: content_key(source) for name, source in sources.items()}
-    identity |= file_fingerprints(scenario, "estimation")
-    identity |= {"scenario": settings_key(ESTIMATE, scenario), "profile": " ".join(profile)}
-    scenario_file = scenario_file_name(out, "fit")
-    files = (*FIT_FILES, scenario_file, *(["profiles.csv"] if profile else []))
-    read = paths_among(*sources.values(), *method_files(scenario.estimation))
-    with output_folder(
-        out, "fit", identity, files=files, force=force, inputs=read, warnings=moved
-    ) as staging:
+    def plan(folder: Folder) -> list[Step]:
+        identity: dict[str, Any] = {name: content_key(source) for name, source in sources.items()}
+        identity |= file_fingerprints(scenario, "estimation")
+        identity |= {"scenario": settings_key(ESTIMATE, scenario), "profile": " ".join(profile)}
+        files = (*FIT_FILES, scenario_file_name(folder, "fit"), *["profiles.csv"] * bool(profile))
+        return [Step("fit", identity, files)]
+
+    def build(_: object) -> Output[FitResults]:
         results = _fitted(scenario, inputs, profile, notes)
-        _write(results, staging, scenario_file)
-    return written_to(results, out, moved)
+        return Output(results, partial(_files, results))
+
+    read = paths_among(*sources.values(), *method_files(scenario.estimation))
+    return publish(out, plan, build, force=force, inputs=read, warnings=moved)
 
 
 def _fitted(
@@ -177,22 +184,17 @@ def _sections(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) ->
     return estimate_sections(tables, summary)
 
 
-def _write(results: FitResults, folder: Path, scenario_file: str) -> None:
-    from kinfinding.support.page import write_page
-
+def _files(results: FitResults, step: Step) -> Files:
     scenario, summary = results.scenario, results.summary["fit"]
-    write_tables(results.tables, folder)
-    write_json(folder / "fit.json", summary)
-    write_text(folder / scenario_file, scenario_text(scenario))
-    model = describe_model(scenario, summary.get("corrections"))
-    write_page(
-        folder / REPORT,
+    page = Page(
         f"Close-kin estimate: {scenario.species.name}",
         _sections(results.tables, summary),
-        summary=f"{model} {describe_biology(summary)}",
+        f"{describe_model(scenario, summary.get('corrections'))} {describe_biology(summary)}",
         # Those about the estimate come before those about reading the files.
-        warnings=list(dict.fromkeys((*summary["warnings"], *results.warnings))),
+        list(dict.fromkeys((*summary["warnings"], *results.warnings))),
     )
+    tables = csv_files(results.tables)
+    return tables | scenario_file(step, scenario) | {"fit.json": summary, REPORT: page}
 
 
 def fit_tables(result: fitting.Fit) -> dict[str, pd.DataFrame]:
@@ -228,11 +230,3 @@ def describe_biology(summary: Mapping[str, Any]) -> str:
         f"The intervals take the scenario's biology as exact{but}. To allow for error in it, set "
         'estimation.biology = "uncertain".'
     )
-
-
-def scenario_file_name(folder: str | Path, step: str) -> str:
-    """Where a step's scenario goes. One that is another step's, or the user's own, stays."""
-    own = read_provenance(Path(folder))["steps"].get(step, {"files": ()})["files"]
-    if Path(folder, "scenario.toml").exists() and "scenario.toml" not in own:
-        return f"{step}_scenario.toml"
-    return "scenario.toml"

@@ -17,18 +17,25 @@ from ckmr_ibm.commands.genotyping_inputs import (
     from_pedigree,
     from_simulation,
 )
-from ckmr_ibm.commands.results import write_tables, written_to
+from ckmr_ibm.commands.publisher import (
+    Compressed,
+    Files,
+    Output,
+    Step,
+    csv_files,
+    publish,
+    scenario_file,
+)
 from ckmr_ibm.commands.simulation_results import GenotypeResults, SimulationResults, origin_fields
 from ckmr_ibm.commands.sources import TableSource, is_path
 from ckmr_ibm.commands.trees import Labels, labelled_trees
 from ckmr_ibm.genetics.genotyping import SimulatedGenotypes, simulate_genotypes
 from ckmr_ibm.replicate.stages import GENOTYPES, StageProgress, silent, stream
 from ckmr_ibm.scenario.genetics import Genetics
-from ckmr_ibm.scenario.loading import ScenarioSource, scenario_text
-from ckmr_ibm.store.publishing import open_folder
+from ckmr_ibm.scenario.loading import ScenarioSource
+from ckmr_ibm.store.folder import Folder
 from kinfinding.formats.genotypes.plink import write_bed
 from kinfinding.formats.genotypes.vcf_writer import write_vcf
-from kinfinding.support.atomic import write_text
 from kinfinding.support.errors import InputError
 
 TREES = "truth/trees"
@@ -105,41 +112,42 @@ def genotype(
         animals, out = from_folder(Path(folder), changes, seed), out or folder
     else:
         raise InputError("genotype: give a simulated folder, or the whole result of simulate.")
-    if out is None:
-        return _results(animals, _simulate(animals, None, threads, progress))
 
-    moved: list[str] = []
-    with open_folder(out, force=force, inputs=animals.inputs, warnings=moved) as output:
+    def plan(output: Folder) -> list[Step]:
         # Beside their own simulation the genotypes need no other file.
         alone = not animals.are_in(output.path, output.record)
-        beside = (*(f"{name}.csv" for name in animals.tables), SETTINGS_FILE) * alone
+        beside = (*csv_files(animals.tables), SETTINGS_FILE) * alone
         amends = ["scenario.toml"] if changes and not alone else []
-        files = (*genotype_files(animals.genetics), *beside)
-        staging = output.stage("genotype", animals.identity, files, amends=amends)
-        output.check()
-        simulated = _simulate(animals, staging / TREES, threads, progress)
-        results = _results(animals, simulated)
-        write_genotypes(animals.genetics, simulated, staging, threads)
-        label_saved_trees(animals.tables, animals.seed, staging)
-        if alone:
-            write_tables(animals.tables, staging)
-            settings = {"genetics": animals.genetics.model_dump(exclude_none=True)}
-            write_text(staging / SETTINGS_FILE, tomli_w.dumps(settings))
-        elif amends and animals.scenario:
-            write_text(staging / "scenario.toml", scenario_text(animals.scenario))
-        output.publish()
-    return written_to(results, out, moved)
+        files = (*genotype_file_names(animals.genetics), *beside)
+        return [Step("genotype", animals.identity, files, amends)]
+
+    def build(staging: Mapping[str, Path]) -> Output[GenotypeResults]:
+        simulated = _simulate(animals, trees_folder(staging), threads, progress)
+        files = partial(_files, animals, simulated, threads)
+        return Output(_results(animals, simulated), files, threads=threads)
+
+    return publish(out, plan, build, force=force, inputs=animals.inputs)
+
+
+def _files(
+    animals: Animals, simulated: SimulatedGenotypes, threads: int | None, step: Step
+) -> Files:
+    files = genotype_files(animals.genetics, simulated, animals.tables, animals.seed, threads)
+    if SETTINGS_FILE in step.files:
+        settings = {"genetics": animals.genetics.model_dump(exclude_none=True)}
+        return files | csv_files(animals.tables) | {SETTINGS_FILE: tomli_w.dumps(settings)}
+    return files | (scenario_file(step, animals.scenario) if animals.scenario else {})
 
 
 def _simulate(
-    animals: Animals, trees_folder: Path | None, threads: int | None, progress: StageProgress
+    animals: Animals, trees: Path | None, threads: int | None, progress: StageProgress
 ) -> SimulatedGenotypes:
     return simulate_genotypes(
         animals.genetics,
         animals.pedigree,
         stream(animals.seed, GENOTYPES),
         pairs=animals.tables["truth/pairs"],
-        trees_folder=trees_folder,
+        trees_folder=trees,
         threads=threads,
         progress=partial(progress, GENOTYPES),
     )
@@ -161,23 +169,36 @@ def _tables(simulated: SimulatedGenotypes) -> dict[str, pd.DataFrame]:
     return truth if simulated.map is None else truth | {"map": simulated.map}
 
 
-def genotype_files(genetics: Genetics) -> tuple[str, ...]:
+def trees_folder(staging: Mapping[str, Path]) -> Path | None:
+    """Tree sequences are large, so they are saved as they are made."""
+    return staging["genotype"] / TREES if "genotype" in staging else None
+
+
+def genotype_file_names(genetics: Genetics) -> tuple[str, ...]:
     plink = ("genotypes.bed", "genotypes.bim", "genotypes.fam") * genetics.export_bed
     known_map = ("map.csv",) * bool(genetics.mapped_share)
     return (GENOTYPE_FILE, *plink, *known_map, "truth/assay.csv", "truth/loci.csv")
 
 
-def write_genotypes(
-    genetics: Genetics, simulated: SimulatedGenotypes, folder: Path, threads: int | None
-) -> None:
-    write_vcf(simulated.genotypes, folder / GENOTYPE_FILE, threads=threads)
-    if genetics.export_bed:
-        write_bed(simulated.genotypes, folder / "genotypes.bed")
-    write_tables(_tables(simulated), folder)
+def genotype_files(
+    genetics: Genetics,
+    simulated: SimulatedGenotypes,
+    animals: Mapping[str, pd.DataFrame],
+    seed: int,
+    threads: int | None,
+) -> dict[str, Any]:
+    """`animals` holds the true pedigree and samples, with which any saved trees are labelled."""
+    calls = simulated.genotypes
+    return {
+        GENOTYPE_FILE: Compressed(partial(write_vcf, calls, threads=threads)),
+        **({"genotypes.bed": partial(write_bed, calls)} if genetics.export_bed else {}),
+        **csv_files(_tables(simulated)),
+        TREES: partial(_label_saved_trees, animals, seed),
+    }
 
 
-def label_saved_trees(tables: Mapping[str, pd.DataFrame], seed: int, folder: Path) -> None:
-    if (folder / TREES).is_dir():
+def _label_saved_trees(tables: Mapping[str, pd.DataFrame], seed: int, folder: Path) -> None:
+    if folder.is_dir():
         labels = Labels(tables["truth/pedigree"], tables["truth/samples"], seed)
-        for file, trees in labelled_trees(folder / TREES, labels).items():
+        for file, trees in labelled_trees(folder, labels).items():
             trees.dump(file)

@@ -18,21 +18,28 @@ from ckmr_ibm.commands.genotype_sources import (
     load_genotypes,
 )
 from ckmr_ibm.commands.map_sources import load_map, map_key, map_notes, split_columns
-from ckmr_ibm.commands.results import reading_warnings, with_warnings, write_tables, written_to
+from ckmr_ibm.commands.publisher import (
+    Output,
+    Page,
+    Step,
+    csv_files,
+    publish,
+)
+from ckmr_ibm.commands.results import reading_warnings
 from ckmr_ibm.commands.sources import TableSource, content_key, paths_among, readable
 from ckmr_ibm.own_methods.kin_finder import OwnKin, find_own_kin
 from ckmr_ibm.replicate.stages import KIN, StageProgress, silent
 from ckmr_ibm.scenario.loading import anchor_paths
 from ckmr_ibm.scenario.methods import KinFinding
 from ckmr_ibm.scenario.overrides import apply_changes
+from ckmr_ibm.store.folder import Folder
 from ckmr_ibm.store.named_files import method_files
 from ckmr_ibm.store.provenance import fingerprint
-from ckmr_ibm.store.publishing import REPORT, output_folder, restore_if_interrupted
+from ckmr_ibm.store.publishing import REPORT, restore_if_interrupted
 from kinfinding import finder
 from kinfinding.formats.tables.ids import check_ids
 from kinfinding.formats.tables.layouts import read_samples
 from kinfinding.output import FAMILY_TABLES, FILES, write_results
-from kinfinding.support.atomic import write_json
 from kinfinding.support.errors import InputError
 from kinfinding.support.validation import validate
 
@@ -137,40 +144,33 @@ def find_kin(
             _sections=partial(_sections, result),
         )
 
-    if out is None:
-        return with_warnings(find()[1], moved)
-    own_files = method_files(settings)
-    identity = {
-        "genotypes": genotype_keys(genotypes, calls),
-        "samples": None if samples is None else content_key(samples),
-        "settings": settings.model_dump(exclude_defaults=True),
-        **({"map": map_key(locus_map)} if locus_map else {}),
-        **({"method": [fingerprint(file) for file in own_files]} if own_files else {}),
-    }
-    inputs = (*genotype_inputs(genotypes), *paths_among(samples, map, *own_files))
-    with output_folder(
-        out, "find-kin", identity, files=KIN_FILES, force=force, inputs=inputs, warnings=moved
-    ) as staging:
+    def plan(_: Folder) -> list[Step]:
+        identity = {
+            "genotypes": genotype_keys(genotypes, calls),
+            "samples": None if samples is None else content_key(samples),
+            "settings": settings.model_dump(exclude_defaults=True),
+            **({"map": map_key(locus_map)} if locus_map else {}),
+            **({"method": [fingerprint(file) for file in own_files]} if own_files else {}),
+        }
+        return [Step("find-kin", identity, KIN_FILES)]
+
+    def build(_: object) -> Output[KinResults]:
         result, results = find()
-        write_kin(result, staging, REPORT)
-    return written_to(results, out, moved)
+        return Output(results, lambda _: kin_files(result, REPORT))
+
+    own_files = method_files(settings)
+    inputs = (*genotype_inputs(genotypes), *paths_among(samples, map, *own_files))
+    return publish(out, plan, build, force=force, inputs=inputs, warnings=moved)
 
 
-def write_kin(result: finder.KinResult | OwnKin, folder: Path, report: str) -> None:
+def kin_files(result: finder.KinResult | OwnKin, report: str) -> dict[str, Any]:
     # Only now, so that matplotlib takes no memory during the scan, and no time without a report.
     from kinfinding.report.page import write_report
-    from kinfinding.support.page import write_page
 
     if isinstance(result, finder.KinResult):
-        write_results(result, folder)
-        write_report(result, folder / report)
-        return
-    write_tables(kin_tables(result), folder)
-    write_json(folder / "kinfinding.json", result.summary)
-    summary = " ".join(kin_notes(result))
-    write_page(
-        folder / report, "Kin-finding", _sections(result), summary=summary, warnings=result.warnings
-    )
+        return {".": partial(write_results, result), report: partial(write_report, result)}
+    page = Page("Kin-finding", _sections(result), " ".join(kin_notes(result)), result.warnings)
+    return csv_files(kin_tables(result)) | {"kinfinding.json": result.summary, report: page}
 
 
 def _sections(result: finder.KinResult | OwnKin) -> list[Section]:

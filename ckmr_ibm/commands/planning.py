@@ -8,16 +8,24 @@ from pathlib import Path
 from typing import Any
 
 from ckmr_ibm.commands.analysis_results import DesignResults
-from ckmr_ibm.commands.fitting import describe_model, scenario_file_name
-from ckmr_ibm.commands.results import write_tables, written_to
+from ckmr_ibm.commands.fitting import describe_model
+from ckmr_ibm.commands.publisher import (
+    Files,
+    Output,
+    Page,
+    Step,
+    csv_files,
+    publish,
+    scenario_file,
+    scenario_file_name,
+)
 from ckmr_ibm.planning import precision as fisher
 from ckmr_ibm.replicate.stages import ESTIMATE, settings_key
 from ckmr_ibm.report.design import design_sections
-from ckmr_ibm.scenario.loading import ScenarioSource, load_scenario, scenario_text
-from ckmr_ibm.store.publishing import REPORT, output_folder, restore_if_interrupted
-from kinfinding.support.atomic import write_text
+from ckmr_ibm.scenario.loading import ScenarioSource, load_scenario
+from ckmr_ibm.store.folder import Folder
+from ckmr_ibm.store.publishing import REPORT, restore_if_interrupted
 from kinfinding.support.errors import InputError
-from kinfinding.support.page import write_page
 
 
 def design(
@@ -70,26 +78,20 @@ def design(
     result = fisher.design(scenario, sample_sizes=sample_sizes, target_cv=target_cv)
     sections = partial(design_sections, result.tables)
     results = DesignResults(result.tables, result.warnings, scenario=scenario, _sections=sections)
-    if out is None:
-        return results
-    identity = {
-        "scenario": settings_key(ESTIMATE, scenario),
-        "sample sizes": None if sample_sizes is None else [int(size) for size in sample_sizes],
-        "target CV": target_cv,
-    }
+
+    def plan(folder: Folder) -> list[Step]:
+        identity = {
+            "scenario": settings_key(ESTIMATE, scenario),
+            "sample sizes": None if sample_sizes is None else [int(size) for size in sample_sizes],
+            "target CV": target_cv,
+        }
+        names = (scenario_file_name(folder, "design"), REPORT, *csv_files(result.tables))
+        return [Step("design", identity, names)]
+
+    def files(step: Step) -> Files:
+        title = f"Close-kin design: {scenario.species.name}"
+        page = Page(title, sections(), describe_model(scenario), result.warnings)
+        return csv_files(result.tables) | scenario_file(step, scenario) | {REPORT: page}
+
     moved = restore_if_interrupted(out)
-    scenario_file = scenario_file_name(out, "design")
-    files = (scenario_file, REPORT, *(f"{name}.csv" for name in result.tables))
-    with output_folder(
-        out, "design", identity, files=files, force=force, warnings=moved
-    ) as staging:
-        write_tables(result.tables, staging)
-        write_text(staging / scenario_file, scenario_text(scenario))
-        write_page(
-            staging / REPORT,
-            f"Close-kin design: {scenario.species.name}",
-            sections(),
-            summary=describe_model(scenario),
-            warnings=result.warnings,
-        )
-    return written_to(results, out, moved)
+    return publish(out, plan, lambda _: Output(results, files), force=force, warnings=moved)

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from kinfinding.formats.tables.reading import write_table
 from kinfinding.support.numbers import format_cell
 
 if TYPE_CHECKING:
@@ -125,22 +124,6 @@ def report_sections(results: Results) -> Mapping[str, Section]:
     if isinstance(sections, Mapping):
         return sections
     return {"_".join(re.findall(r"\w+", section.title.lower())): section for section in sections}
-
-
-R = TypeVar("R", bound=Results)
-
-
-def with_warnings(results: R, warnings: Iterable[str]) -> R:
-    return replace(results, warnings=(*results.warnings, *warnings))
-
-
-def written_to(results: R, out: str | Path, warnings: Iterable[str]) -> R:
-    return with_warnings(replace(results, folder=Path(out)), warnings)
-
-
-def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
-    for name, table in tables.items():
-        write_table(table, folder / f"{name}.csv")
 
 
 def reading_warnings(*tables: pd.DataFrame | None) -> tuple[str, ...]:

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
-from operator import call
 from pathlib import Path
-from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -20,16 +18,25 @@ from ckmr_ibm.commands.fitting import (
     describe_model,
     fit_tables,
 )
-from ckmr_ibm.commands.kin import kin_notes, kin_summaries, kin_tables, write_kin
-from ckmr_ibm.commands.results import report_sections, write_tables, written_to
+from ckmr_ibm.commands.kin import kin_files, kin_notes, kin_summaries, kin_tables
+from ckmr_ibm.commands.publisher import (
+    Files,
+    Output,
+    Page,
+    Step,
+    csv_files,
+    publish,
+    scenario_file,
+)
+from ckmr_ibm.commands.results import report_sections
 from ckmr_ibm.commands.simulation_results import RunResults, origin_fields
 from ckmr_ibm.own_methods.kin_finder import OwnKin
 from ckmr_ibm.replicate.pipeline import Replicate
 from ckmr_ibm.replicate.stages import StageProgress, silent
-from ckmr_ibm.scenario.loading import ScenarioSource, load_scenario, scenario_text
+from ckmr_ibm.scenario.loading import ScenarioSource, load_scenario
 from ckmr_ibm.scenario.schema import Scenario
 from ckmr_ibm.store.named_files import file_fingerprints, input_files
-from ckmr_ibm.store.publishing import REPORT, open_folder
+from ckmr_ibm.store.publishing import REPORT
 from ckmr_ibm.study.scoring import (
     confusion_table,
     kin_errors,
@@ -38,12 +45,12 @@ from ckmr_ibm.study.scoring import (
     with_truth,
 )
 from kinfinding.output import FILES as KIN_FILES
-from kinfinding.support.atomic import write_json, write_text
 from kinfinding.support.errors import InputError
-from kinfinding.support.work import map_threads
+
+if TYPE_CHECKING:
+    from kinfinding.support.page import Section
 
 _KIN_REPORT = f"find-kin-{REPORT}"
-_WRITING = "files and report"
 
 
 def run(
@@ -97,43 +104,37 @@ def run(
             "status.method: is for an analysis in a study. Remove it; ckmr status assesses the "
             "folder that this command writes."
         )
-    if out is None:
-        return _results(Replicate(seed, threads=threads, progress=progress), scenario)
 
-    facts: dict[str, Any] = {}
-    with open_folder(out, force=force, inputs=input_files(scenario)) as folder:
-        staging = {step[0]: folder.stage(*step) for step in _steps(scenario, seed)}
-        folder.check()
-        trees = staging["genotype"] / genotyping.TREES if "genotype" in staging else None
+    def build(staging: Mapping[str, Path]) -> Output[RunResults]:
+        trees = genotyping.trees_folder(staging)
         replicate = Replicate(seed, threads=threads, progress=progress, trees_folder=trees)
         results = _results(replicate, scenario)
-        started = perf_counter()
-        progress(_WRITING, 0.0)
-        _write(replicate, scenario, results, staging, threads)
-        progress(_WRITING, 1.0)
-        facts["seconds"] = replicate.seconds | {_WRITING: round(perf_counter() - started, 2)}
+        facts: dict[str, Any] = {"seconds": replicate.seconds}
         if _has_animals(scenario):
             facts["individual_years"] = replicate.population(scenario).individual_years
-        folder.publish(facts)
-    return written_to(results, out, folder.warnings)
+        files = partial(_files, replicate, results, threads)
+        return Output(results, files, facts, progress, threads)
+
+    inputs = input_files(scenario)
+    return publish(out, lambda _: _steps(scenario, seed), build, force=force, inputs=inputs)
 
 
 def _has_animals(scenario: Scenario) -> bool:
     return scenario.population.model != "aggregate"
 
 
-def _steps(scenario: Scenario, seed: int) -> list[tuple[str, dict[str, Any], tuple[str, ...]]]:
+def _steps(scenario: Scenario, seed: int) -> list[Step]:
     whole = simulation.simulation_identity(scenario, seed)
     with_kin_finder = whole | file_fingerprints(scenario, "kinfinding")
     steps = [
-        ("simulate", whole, simulation.simulation_files(scenario)),
-        (
+        simulation.simulation_step(scenario, seed),
+        Step(
             "genotype",
             simulation.genotype_identity(scenario, seed),
-            genotyping.genotype_files(scenario.genetics),
+            genotyping.genotype_file_names(scenario.genetics),
         ),
-        ("find-kin", with_kin_finder, (*KIN_FILES, "confusion.csv", _KIN_REPORT)),
-        ("fit", with_kin_finder | file_fingerprints(scenario, "estimation"), FIT_FILES),
+        Step("find-kin", with_kin_finder, (*KIN_FILES, "confusion.csv", _KIN_REPORT)),
+        Step("fit", with_kin_finder | file_fingerprints(scenario, "estimation"), FIT_FILES),
     ]
     return steps if _has_animals(scenario) else [steps[0], steps[-1]]
 
@@ -189,47 +190,30 @@ def _realised(errors: Mapping[str, Any]) -> str:
     )
 
 
-def _write(
-    replicate: Replicate,
-    scenario: Scenario,
-    results: RunResults,
-    staging: Mapping[str, Path],
-    threads: int | None,
-) -> None:
-    jobs = [partial(_write_tables_and_reports, replicate, scenario, results, staging)]
-    if _has_animals(scenario):
-        genotypes, folder = replicate.genotypes(scenario), staging["genotype"]
-        jobs.append(
-            partial(genotyping.write_genotypes, scenario.genetics, genotypes, folder, threads)
-        )
-    # Compressing the genotypes leaves the GIL to the figures.
-    map_threads(call, jobs, threads=threads)
-
-
-def _write_tables_and_reports(
-    replicate: Replicate, scenario: Scenario, results: RunResults, staging: Mapping[str, Path]
-) -> None:
-    from kinfinding.support.page import write_page
-
-    tables = results.tables
-    write_text(staging["simulate"] / "scenario.toml", scenario_text(scenario))
-    simulated = [name for name in tables if f"{name}.csv" in simulation.simulation_files(scenario)]
-    write_tables({name: tables[name] for name in simulated}, staging["simulate"])
-    fitted = [name for name in tables if f"{name}.csv" in FIT_FILES or name in OPTIONAL_TABLES]
-    write_tables({name: tables[name] for name in fitted}, staging["fit"])
-    write_json(staging["fit"] / "fit.json", results.summary["fit"])
-
-    if _has_animals(scenario):
-        genotyping.label_saved_trees(tables, replicate.seed, staging["genotype"])
-        write_kin(replicate.kin(scenario), staging["find-kin"], _KIN_REPORT)
-        write_tables({"confusion": tables["confusion"]}, staging["find-kin"])
+def _files(replicate: Replicate, results: RunResults, threads: int | None, step: Step) -> Files:
+    scenario, tables = results.scenario, results.tables
+    planned = {name: table for name, table in csv_files(tables).items() if name in step.files}
+    if step.name == "simulate":
+        return scenario_file(step, scenario) | planned
+    if step.name == "genotype":
+        made = replicate.genotypes(scenario)
+        return genotyping.genotype_files(scenario.genetics, made, tables, replicate.seed, threads)
+    if step.name == "find-kin":
+        confusion = {"confusion.csv": tables["confusion"]}
+        return kin_files(replicate.kin(scenario), _KIN_REPORT) | confusion
     pairs = scenario.estimation.pairs if _has_animals(scenario) else "aggregate"
     model = describe_model(scenario, results.summary["fit"].get("corrections"))
-    write_page(
-        staging["fit"] / REPORT,
+    page = Page(
         f"Close-kin simulation: {scenario.species.name}",
-        list(report_sections(results).values()),
-        summary=f"One replicate, seed {replicate.seed}, fitted to the {pairs} pairs. "
-        + f"{model} {results.notes[-1]}",
-        warnings=results.warnings,
+        _drawn_when_written(results),
+        f"One replicate, seed {replicate.seed}, fitted to the {pairs} pairs. "
+        f"{model} {results.notes[-1]}",
+        results.warnings,
     )
+    optional = csv_files({name: tables[name] for name in OPTIONAL_TABLES if name in tables})
+    return planned | optional | {"fit.json": results.summary["fit"], REPORT: page}
+
+
+def _drawn_when_written(results: RunResults) -> Iterator[Section]:
+    """That is, while the genotypes are being compressed."""
+    yield from report_sections(results).values()

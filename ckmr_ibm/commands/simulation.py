@@ -8,16 +8,21 @@ from typing import Any
 
 import pandas as pd
 
-from ckmr_ibm.commands.results import write_tables, written_to
+from ckmr_ibm.commands.publisher import (
+    Output,
+    Step,
+    csv_files,
+    publish,
+    scenario_file,
+)
 from ckmr_ibm.commands.simulation_results import SimulationResults, origin_fields
 from ckmr_ibm.population.pedigree.table import pedigree_table
 from ckmr_ibm.replicate.population_stages import PopulationStages
 from ckmr_ibm.replicate.stages import ESTIMATE, GENOTYPES, StageProgress, settings_key, silent
-from ckmr_ibm.scenario.loading import ScenarioSource, load_scenario, scenario_text
+from ckmr_ibm.scenario.loading import ScenarioSource, load_scenario
 from ckmr_ibm.scenario.schema import Scenario
+from ckmr_ibm.store.folder import Folder
 from ckmr_ibm.store.named_files import file_fingerprints, input_files
-from ckmr_ibm.store.publishing import output_folder
-from kinfinding.support.atomic import write_text
 
 SIMULATION_FILES = (
     "scenario.toml",
@@ -77,26 +82,20 @@ def simulate(
     """
     scenario = load_scenario(scenario, changes)
     replicate = PopulationStages(seed, progress=progress)
-    if out is None:
-        return _results(replicate, scenario)
-    facts: dict[str, Any] = {"seconds": replicate.seconds}
-    identity = simulation_identity(scenario, seed)
-    moved: list[str] = []
-    with output_folder(
-        out,
-        "simulate",
-        identity,
-        files=simulation_files(scenario),
-        force=force,
-        inputs=input_files(scenario),
-        facts=facts,
-        warnings=moved,
-    ) as staging:
+
+    def plan(_: Folder) -> list[Step]:
+        return [simulation_step(scenario, seed)]
+
+    def build(_: object) -> Output[SimulationResults]:
         results = _results(replicate, scenario)
-        write_text(staging / "scenario.toml", scenario_text(scenario))
-        write_tables(results.tables, staging)
-        facts["individual_years"] = replicate.population(scenario).individual_years
-    return written_to(results, out, moved)
+        years = replicate.population(scenario).individual_years
+        return Output(
+            results,
+            lambda step: scenario_file(step, scenario) | csv_files(results.tables),
+            {"seconds": replicate.seconds, "individual_years": years},
+        )
+
+    return publish(out, plan, build, force=force, inputs=input_files(scenario))
 
 
 def _results(replicate: PopulationStages, scenario: Scenario) -> SimulationResults:
@@ -122,9 +121,10 @@ def genotype_identity(scenario: Scenario, seed: int) -> dict[str, Any]:
     return {"scenario": settings_key(GENOTYPES, scenario), "seed": int(seed), **files}
 
 
-def simulation_files(scenario: Scenario) -> tuple[str, ...]:
+def simulation_step(scenario: Scenario, seed: int) -> Step:
+    aged = ["aged_animals.csv"] * (scenario.sampling.aged_animals > 0)
     fleet = ["logbook.csv", "landings.csv"] * (scenario.logbook is not None)
-    return (*SIMULATION_FILES, *["aged_animals.csv"] * (scenario.sampling.aged_animals > 0), *fleet)
+    return Step("simulate", simulation_identity(scenario, seed), (*SIMULATION_FILES, *aged, *fleet))
 
 
 def simulation_tables(replicate: PopulationStages, scenario: Scenario) -> dict[str, pd.DataFrame]:

@@ -11,7 +11,12 @@ from typing import Any
 import pandas as pd
 
 from ckmr_ibm.commands.analysis_results import StudyResults
-from ckmr_ibm.commands.results import write_tables, written_to
+from ckmr_ibm.commands.publisher import (
+    Files,
+    Page,
+    csv_files,
+    deliver,
+)
 from ckmr_ibm.commands.sources import is_path, paths_among
 from ckmr_ibm.replicate.stages import StageProgress, silent
 from ckmr_ibm.report import study as report
@@ -111,21 +116,14 @@ def run_study(
         found = run_missing(plan, store, execute, progress, said)
         codes = store.codes()
         results = _results(plan, ((*key, store.load(key)) for key in codes), said)
-        staging, subject = store.stage(), Headline(quantity=plan.quantity, year=plan.year)
-        write_tables({n: t for n, t in results.tables.items() if n in _TABLES}, staging)
-        report.write_study_report(
-            staging,
-            study_sections(results.tables, subject),
-            title=plan.title,
-            replicates=plan.replicates,
-            warnings=results.warnings,
-        )
+        subject = Headline(quantity=plan.quantity, year=plan.year)
         facts = {"replicates": plan.replicates, "report": subject.model_dump()}
-        folder.publish(facts | {"workers": makers(codes)})
+        files = {store.stage(): _files(results, plan, subject)}
+        results = deliver(folder, files, results, facts | {"workers": makers(codes)})
     if found:
         resumed = f"Resumed: {found:,} of {len(codes):,} replicates were already saved."
         results = replace(results, notes=(resumed, *results.notes))
-    return _unless_all_failed(written_to(results, out, folder.warnings), plan, file)
+    return _unless_all_failed(results, plan, file)
 
 
 def _results(
@@ -138,6 +136,23 @@ def _results(
         (*warnings, *_failures(plan, tables, summary)),
         (f"Estimates of {_in_words(subject, summary)}, over {plan.replicates:,} replicates:",),
         _sections=partial(study_sections, tables, subject),
+    )
+
+
+def _files(results: StudyResults, plan: Plan, subject: Headline) -> Files:
+    sections = study_sections(results.tables, subject)
+    figures = {
+        f"figures/{name}.{suffix}": section.figure
+        for name, section in sections.items()
+        for suffix in ("png", "pdf")
+        if section.figure
+    }
+    summary = (
+        f"{plan.replicates:,} replicates of each case, with every analysis fitted to the same data."
+    )
+    tables = csv_files({name: table for name, table in results.tables.items() if name in _TABLES})
+    return (
+        tables | figures | {REPORT: Page(plan.title, sections.values(), summary, results.warnings)}
     )
 
 

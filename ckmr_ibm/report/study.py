@@ -1,15 +1,11 @@
-"""A study's report, and its figures as PNG and PDF."""
+"""The sections of a study's report."""
 
 from __future__ import annotations
-
-from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import pandas as pd
 
 from ckmr_ibm.report.study_figures import by_year_figure, kin_error_figure, performance_figure
-from kinfinding.support.page import Section, write_page
-from kinfinding.support.plots import save_figure
+from kinfinding.support.page import Section
 
 MAX_DRAWN_ROWS = 120
 
@@ -66,26 +62,6 @@ def study_sections(
             "Errors and warnings", "messages.csv has each, with its seed.", table=messages
         )
     return sections
-
-
-def write_study_report(
-    folder: Path,
-    sections: Mapping[str, Section],
-    *,
-    title: str,
-    replicates: int,
-    warnings: Sequence[str],
-) -> None:
-    for name, section in sections.items():
-        for suffix in ("png", "pdf") if section.figure else ():
-            assert section.figure is not None
-            save_figure(section.figure, folder / "figures" / f"{name}.{suffix}")
-    summary = (
-        f"{replicates:,} replicates of each case, with every analysis fitted to the same data."
-    )
-    write_page(
-        folder / "report.html", title, list(sections.values()), summary=summary, warnings=warnings
-    )
 
 
 def _answer(subject: str, headline: pd.DataFrame) -> str:

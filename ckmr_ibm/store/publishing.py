@@ -6,7 +6,7 @@ is replaced or removed unless the folder's record shows that ckmr wrote it as it
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -20,38 +20,11 @@ __all__ = [
     "Folder",
     "open_folder",
     "output_file",
-    "output_folder",
     "restore_if_interrupted",
 ]
 
 _SINGLE_FILES_RECORD = ".ckmr-files.json"
 _SINGLE_FILES_WAIT_SECONDS = 600
-
-
-@contextmanager
-def output_folder(
-    out: str | Path,
-    step: str,
-    identity: Mapping[str, Any],
-    *,
-    files: Sequence[str],
-    force: bool,
-    inputs: Iterable[str | Path | None] = (),
-    facts: Mapping[str, Any] | None = None,
-    warnings: list[str] | None = None,
-) -> Iterator[Path]:
-    """Yield a staging folder, whose content moves into `out` if the block succeeds.
-
-    `identity` says what makes this run of `step` differ from another, and `files` what it will
-    write; both are checked before any work is done. `inputs` are the data files that the command
-    reads. `facts`, which the block may still fill in, go into `provenance.json`. What the user
-    should know about files that were moved or removed is appended to `warnings`.
-    """
-    with open_folder(out, force=force, inputs=inputs, warnings=warnings) as folder:
-        staging = folder.stage(step, identity, files)
-        folder.check()
-        yield staging
-        folder.publish(facts)
 
 
 @contextmanager
@@ -64,7 +37,10 @@ def output_file(
     inputs: Iterable[str | Path | None] = (),
     warnings: list[str] | None = None,
 ) -> Iterator[Path]:
-    """As `output_folder`, for a command whose `out` names a file. Yields the path to write.
+    """For a command whose `out` names a file. Yields a path, which moves there if all goes well.
+
+    `identity` says what makes this run differ from another, and `inputs` are the data files that it
+    reads. What the user should know about files that were moved is appended to `warnings`.
 
     Files written beside that path, such as the rest of a PLINK set, arrive with it. The folder is
     the user's own, so the record is a hidden file, and commands that share it wait their turn.

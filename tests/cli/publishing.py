@@ -1,6 +1,18 @@
 """A stand-in for a command, and a way to compare folders."""
 
-from ckmr_ibm.store.publishing import output_folder
+from contextlib import contextmanager
+
+from ckmr_ibm.store.folder import open_folder
+
+
+@contextmanager
+def output_folder(out, step, identity, *, files, facts=None, **options):
+    """The publisher's calls to the store, with the writing left to the test."""
+    with open_folder(out, **options) as folder:
+        staging = folder.stage(step, identity, files)
+        folder.check()
+        yield staging
+        folder.publish(facts)
 
 
 def make(folder, step, seed, names, force=False, *, text=None, **options):

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 
 from ckmr_ibm import InputError
 from ckmr_ibm.store.provenance import read_provenance
-from ckmr_ibm.store.publishing import output_folder
-from tests.cli.publishing import make, snapshot
+from tests.cli.publishing import make, output_folder, snapshot
 
 
 def contents(folder):

@@ -9,8 +9,8 @@ from typer.testing import CliRunner
 
 import ckmr_ibm
 from ckmr_ibm.cli.status import app
+from ckmr_ibm.commands import publisher
 from ckmr_ibm.commands.status import assessments as commands
-from ckmr_ibm.commands.status import output as status_output
 from ckmr_ibm.status.regions import regions
 from ckmr_ibm.status.series import catch_series, index_series
 from ckmr_ibm.tables.index import read_index
@@ -24,8 +24,7 @@ INDEX = "year,index\n2000,3\n2001,2\n2002,1\n"
 @pytest.fixture
 def no_reports(monkeypatch):
     """Drawing takes most of the time, and other tests cover it."""
-    monkeypatch.setattr(status_output, "save_figure", lambda *_: None)
-    monkeypatch.setattr(status_output, "write_page", lambda *_, **__: None)
+    monkeypatch.setattr(publisher, "_draw", lambda *_: None)
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ckmr_ibm
-from ckmr_ibm.commands.status import output as status_output
+from ckmr_ibm.commands import publisher
 from ckmr_ibm.own_methods.beliefs import analysts_scenario
 from tests.population.helpers import run, truth
 
@@ -58,8 +58,7 @@ def test_yearly_ratios_recover_the_catch_of_which_half_was_reported(stock):
 
 
 def test_the_files_go_straight_into_the_assessments_and_the_fit(stock, tmp_path, monkeypatch):
-    monkeypatch.setattr(status_output, "save_figure", lambda *_: None)
-    monkeypatch.setattr(status_output, "write_page", lambda *_, **__: None)
+    monkeypatch.setattr(publisher, "_draw", lambda *_: None)
     rates = ckmr_ibm.status_cpue(stock, out=tmp_path / "cpue", model="area + targeting")
     rebuilt = ckmr_ibm.status_reconstruct(stock, out=tmp_path / "catch")
     index, catches = tmp_path / "cpue/index.csv", tmp_path / "catch/catches.csv"

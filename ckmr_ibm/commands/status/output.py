@@ -10,17 +10,15 @@ from typing import Any
 
 import tomli_w
 
+from ckmr_ibm.commands import publisher
 from ckmr_ibm.commands.analysis_results import StatusResults
-from ckmr_ibm.commands.results import R, with_warnings, write_tables
+from ckmr_ibm.commands.publisher import Output, Page, R, Step, csv_files
 from ckmr_ibm.commands.sources import paths_among
 from ckmr_ibm.commands.status import inputs
 from ckmr_ibm.report.status import Sections, Tables
 from ckmr_ibm.status.assessment import Assessment
 from ckmr_ibm.store.provenance import digest
-from ckmr_ibm.store.publishing import REPORT, output_folder
-from kinfinding.support.atomic import write_text
-from kinfinding.support.page import write_page
-from kinfinding.support.plots import save_figure
+from ckmr_ibm.store.publishing import REPORT
 
 _TITLES = {
     "risk": "Risk of quasi-extinction",
@@ -63,24 +61,18 @@ def publish(
     if results.folder is None:
         return results
     sections = draw(results.tables)
-    figures = {f"{name}.png": s.figure for name, s in sections.items() if s.figure is not None}
+    title = ": ".join(filter(None, (_TITLES[method], subject)))
+    files = {
+        **csv_files(results.tables),
+        **{f"{name}.png": s.figure for name, s in sections.items() if s.figure is not None},
+        "settings.toml": tomli_w.dumps(settings),
+        REPORT: Page(title, sections.values(), " ".join(results.notes), results.warnings),
+    }
     identity = {"input": data.identity(), "settings": digest(settings), "seed": int(seed)}
-    files = [*(f"{name}.csv" for name in results.tables), *figures, "settings.toml", REPORT]
-    step = f"status {method}"
-    moved: list[str] = []
-    read = paths_among(*data.sources)
-    with output_folder(
-        results.folder, step, identity, files=files, force=force, inputs=read, warnings=moved
-    ) as staging:
-        write_tables(results.tables, staging)
-        write_text(staging / "settings.toml", tomli_w.dumps(settings))
-        for name, figure in figures.items():
-            save_figure(figure, staging / name)
-        write_page(
-            staging / REPORT,
-            ": ".join(filter(None, (_TITLES[method], subject))),
-            list(sections.values()),
-            summary=" ".join(results.notes),
-            warnings=results.warnings,
-        )
-    return with_warnings(results, moved)
+    return publisher.publish(
+        results.folder,
+        lambda _: [Step(f"status {method}", identity, list(files))],
+        lambda _: Output(results, lambda _: files),
+        force=force,
+        inputs=paths_among(*data.sources),
+    )

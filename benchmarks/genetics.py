@@ -20,9 +20,8 @@ import numpy as np
 from population import SMALL, peak_megabytes
 
 from ckmr_ibm.genetics.fixed_pedigree import FixedPedigree
-from ckmr_ibm.genetics.founders import genome_and_panel
 from ckmr_ibm.genetics.gene_drop import GeneDrop
-from ckmr_ibm.genetics.genotyping import simulate_genotypes
+from ckmr_ibm.genetics.genotyping import genome_and_panel, simulate_genotypes
 from ckmr_ibm.genetics.haplotypes import founder_haplotypes
 from ckmr_ibm.genetics.lineage import trace_lineage
 from ckmr_ibm.population.pedigree.arrays import Pedigree

@@ -1,4 +1,4 @@
-"""Commands that analyse data, simulated or real."""
+"""Commands that analyse or convert data, simulated or real."""
 
 from __future__ import annotations
 
@@ -179,3 +179,40 @@ def fit(
     estimates, summary = results.tables["estimates"], results.summary["fit"]
     answer = fit_answer(estimates, fit_years(results.tables, summary), summary)
     show_results(results, headline(estimates), answer)
+
+
+def convert(
+    genotypes: Annotated[
+        Path, typer.Argument(metavar="GENOTYPES", help="Any file that find-kin reads.")
+    ],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="Ends in .vcf.gz, .vcf, .bed, .csv, .dat or .txt.")
+    ],
+    to: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="vcf, bed, 012, colony or sequoia. Default: by the ending."
+        ),
+    ] = None,
+    samples: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="For sequoia: table with id, sex, sample_year, age."),
+    ] = None,
+    format: Format = None,
+    columns: Columns = None,
+    force: Force = False,
+) -> None:
+    """Write genotypes as VCF, PLINK or 0/1/2, or for COLONY or sequoia."""
+    from ckmr_ibm.commands.conversion import convert
+
+    show_results(
+        convert(
+            genotypes,
+            out=out,
+            to=to,
+            format=format,
+            samples=samples,
+            columns=parse_columns(columns),
+            force=force,
+        )
+    )

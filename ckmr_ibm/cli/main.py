@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from ckmr_ibm.cli import analysis, conversion, planning, simulation, status
+from ckmr_ibm.cli import analysis, planning, simulation, status
 from kinfinding.support.errors import InputError
 
 app = typer.Typer(
@@ -32,7 +32,7 @@ for command in (
     analysis.find_kin,
     analysis.kin_counts,
     analysis.fit,
-    conversion.convert,
+    analysis.convert,
     planning.design,
     planning.sample_size,
     planning.loci_needed,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +12,12 @@ from numpy.typing import NDArray
 from ckmr_ibm.genetics import records
 from ckmr_ibm.genetics.analyst_map import analyst_map
 from ckmr_ibm.genetics.assay import null_frequencies, run_assay
-from ckmr_ibm.genetics.founders import genome_and_panel
+from ckmr_ibm.genetics.coalescent import coalescent_panel
+from ckmr_ibm.genetics.genome import Chromosome, even_genome
 from ckmr_ibm.genetics.inheritance import inherit
+from ckmr_ibm.genetics.map_file import GeneticMap, read_map
+from ckmr_ibm.genetics.own_panel import own_panel
+from ckmr_ibm.genetics.panel import Panel
 from ckmr_ibm.genetics.regional_stocks import regional_stocks
 from ckmr_ibm.genetics.tubes import fill_tubes
 from ckmr_ibm.population.pedigree.arrays import Pedigree
@@ -119,3 +123,19 @@ def _pair_samples(pairs: pd.DataFrame | None, pedigree: Pedigree) -> NDArray[np.
             "pairs and the pedigree of the same run."
         )
     return numbers.reshape(-1, 2)
+
+
+def genome_and_panel(
+    genetics: Genetics, seed: np.random.SeedSequence
+) -> tuple[tuple[Chromosome, ...], Panel]:
+    """Where the genome and the founders' variation come from."""
+    if genetics.map_file is None:
+        genetic_map = GeneticMap(even_genome(genetics))
+    else:
+        genetic_map = read_map(genetics.map_file)
+    own_file = genetics.allele_frequencies_file or genetics.genotypes_file
+    if own_file is None:
+        genome, panel = genetic_map.genome, coalescent_panel(genetics, genetic_map.genome, seed)
+    else:
+        genome, panel = own_panel(genetics, own_file, genetic_map, np.random.default_rng(seed))
+    return genome, replace(panel, warnings=(*genetic_map.warnings, *panel.warnings))

@@ -18,11 +18,10 @@ from ckmr_ibm.population.field_records import aged_animals, sample_ids, sample_t
 from ckmr_ibm.population.fishery_records import aged_catch, catch_per_effort, reported_catches
 from ckmr_ibm.population.ledger import Ledger
 from ckmr_ibm.population.logbook import logbook_tables
-from ckmr_ibm.population.memory import check_memory
 from ckmr_ibm.population.pedigree.arrays import Pedigree
 from ckmr_ibm.population.regions import Regions
 from ckmr_ibm.population.sampling import Sampler
-from ckmr_ibm.population.schedule import Schedule, exploitable_tonnes
+from ckmr_ibm.population.schedule import Schedule, check_memory, exploitable_tonnes
 from ckmr_ibm.scenario.curves import FEMALE, Floats, LifeHistory, life_history
 from ckmr_ibm.scenario.keys import idle_settings
 from ckmr_ibm.scenario.schema import Scenario

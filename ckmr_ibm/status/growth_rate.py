@@ -6,6 +6,7 @@ See "Growth rate" in docs/methods/status.md.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,6 @@ from ckmr_ibm.status.life_table import (
     mean_age_of_mothers,
     survivorship,
 )
-from ckmr_ibm.status.mortality import Females, indirect_mortality
 from kinfinding.support.errors import InputError
 from kinfinding.support.roots import euler_lotka
 from kinfinding.support.work import substream
@@ -113,3 +113,45 @@ def brunel_cases() -> dict[str, Females]:
         maturity_age, weight = float(np.interp(0, logit, ages)), 0.0000349 * fork**2.76544
         cases += [Females(growth, maturity_age, weight, daughters / cycle) for cycle in (2, 3)]
     return {f"Scenario {number}": case for number, case in enumerate(cases, 1)}
+
+
+@dataclass(frozen=True)
+class Females:
+    """A female life history without its mortality. Arrays run from age 0 to the lifespan."""
+
+    growth: Growth
+    """A von Bertalanffy curve."""
+    maturity_age: float
+    weight: Floats
+    """Kg."""
+    daughters: Floats
+    """Female pups a year from each female."""
+
+
+def indirect_mortality(females: Females, settings: GrowthRate) -> pd.DataFrame:
+    """Natural mortality at age, inferred from growth, size, maturity and lifespan.
+
+    Instantaneous rates: a row for each age from 0, and a column for each estimator.
+    """
+    growth, ages = females.growth, np.arange(len(females.weight), dtype=float)
+    grams = 1000 * females.weight * settings.dry_weight_share
+    pauly = 10**-0.0066 * growth.l_inf**-0.279 * growth.k**0.6543 * settings.temperature**0.4634
+    return pd.DataFrame(
+        {
+            "pauly": pauly,
+            "hoenig": np.exp(1.46) * ages[-1] ** -1.01,
+            "jensen_growth": 1.5 * growth.k,
+            "jensen_maturity": 1.65 / females.maturity_age,
+            "peterson_wroblewski": 1.92 * grams**-0.25,
+            "chen_watanabe": _chen_watanabe(growth, ages),
+        }
+    )
+
+
+def _chen_watanabe(growth: Growth, ages: Floats) -> Floats:
+    k, t0 = growth.k, growth.t0
+    old_age = t0 - np.log(1 - np.exp(k * t0)) / k
+    to_grow = np.exp(-k * (np.minimum(ages, old_age) - t0))
+    # Past 2 the quadratic heads for zero and mortality for infinity, so it is held there.
+    past = np.clip(k * (ages - old_age), 0, 2)
+    return k / (1 - to_grow + to_grow * (past - past**2 / 2))

@@ -7,14 +7,15 @@ import os
 import shutil
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from ckmr_ibm.store.lock import locked
+from filelock import FileLock, Timeout
+
 from ckmr_ibm.store.moves import Move, check_not_open, move_together, undo
 from ckmr_ibm.store.ownership import Changes, Step, is_among
 from ckmr_ibm.store.provenance import FILE_NAME, fingerprint, read_provenance, versions
@@ -200,3 +201,36 @@ class Folder:
                 f"{self.path}: the results of {' and '.join(changes.outdated)} rested on files "
                 "that have been replaced, so they were removed. Run them again."
             )
+
+
+@contextmanager
+def locked(path: Path, wait_seconds: float) -> Iterator[None]:
+    """One writer a folder. The operating system frees the lock however its holder ends.
+
+    Hold the lock file `path`. Folders that were made for it go again if they stay empty.
+    """
+    made = [folder for folder in path.parents if not folder.exists()]
+    lock = FileLock(path)
+    try:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            lock.acquire(timeout=wait_seconds)
+        except Timeout:
+            raise InputError(
+                f"{path.parent}: another ckmr command is writing to this folder. Wait until it "
+                "ends, stop it, or choose another --out."
+            ) from None
+        except OSError as error:
+            raise unwritable(path.parent, error) from error
+        try:
+            yield
+        finally:
+            # Removed while it is held: filelock then turns away anyone who had it open. Windows
+            # refuses, and there filelock removes it.
+            with suppress(OSError):
+                path.unlink()
+            lock.release()
+    finally:
+        for folder in made:
+            with suppress(OSError):
+                folder.rmdir()

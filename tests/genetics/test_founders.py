@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom, kurtosis
 
-from ckmr_ibm.genetics.founders import genome_and_panel
+from ckmr_ibm.genetics.genotyping import genome_and_panel
 from ckmr_ibm.scenario.genetics import Genetics
 from kinfinding.support.errors import InputError
 from tests.genetics.helpers import (

@@ -11,8 +11,8 @@ from ckmr_ibm.genetics.fixed_pedigree import FixedPedigree
 from ckmr_ibm.genetics.gene_drop import GeneDrop
 from ckmr_ibm.genetics.genome import Chromosome
 from ckmr_ibm.genetics.haplotypes import DIGITS, founder_haplotypes, unpack_alleles
+from ckmr_ibm.genetics.inheritance import shared_morgans
 from ckmr_ibm.genetics.lineage import trace_lineage
-from ckmr_ibm.genetics.sharing import shared_morgans
 from tests.genetics.helpers import pedigree_of, unrelated
 
 pytestmark = [pytest.mark.kernel, pytest.mark.filterwarnings("ignore:overflow encountered")]

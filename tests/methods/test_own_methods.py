@@ -11,7 +11,7 @@ import pytest
 
 import ckmr_ibm
 from ckmr_ibm import InputError
-from ckmr_ibm.study import inputs
+from ckmr_ibm.study import cluster
 from ckmr_ibm.study.plan import load_plan
 from ckmr_ibm.study.task import run_task
 from tests.methods.conftest import SMALL
@@ -220,11 +220,11 @@ def test_files_travel_and_editing_them_changes_the_study(write, tmp_path):
         ckmr_ibm.run_study(plan, out="out", workers=1)
 
     analyses = load_plan(plan).cases[0].analyses
-    here, parcel = run_task([analyses], 1), inputs.pack(analyses.values())
+    here, parcel = run_task([analyses], 1), cluster.pack(analyses.values())
     for name in ("m.py", "helpers.py"):
         Path(name).unlink()
     assert here[0]["mine"]["converged"]
-    assert json.dumps(inputs.run_packed([analyses], 1, parcel)) == json.dumps(here)
+    assert json.dumps(cluster.run_packed([analyses], 1, parcel)) == json.dumps(here)
     with pytest.raises(InputError, match=r"helpers\.py: cannot be read"):
         ckmr_ibm.run_study(plan)
 

@@ -6,9 +6,14 @@ from ckmr_ibm.scenario.curves import length_at_age
 from ckmr_ibm.scenario.loading import load_scenario
 from ckmr_ibm.scenario.shipped import shipped_names
 from ckmr_ibm.scenario.status import GrowthRate
-from ckmr_ibm.status.growth_rate import brunel_cases, growth_rate, scenario_females
+from ckmr_ibm.status.growth_rate import (
+    Females,
+    brunel_cases,
+    growth_rate,
+    indirect_mortality,
+    scenario_females,
+)
 from ckmr_ibm.status.life_table import daughters_per_female, survivorship
-from ckmr_ibm.status.mortality import Females, indirect_mortality
 from kinfinding.support.roots import euler_lotka
 
 SEED = np.random.SeedSequence(1)

@@ -14,7 +14,7 @@ import pytest
 import ckmr_ibm
 from ckmr_ibm import InputError
 from ckmr_ibm.replicate import pipeline, population_stages
-from ckmr_ibm.study import inputs
+from ckmr_ibm.study.cluster import pack, run_packed
 from ckmr_ibm.study.plan import load_plan
 from ckmr_ibm.study.task import run_task
 
@@ -212,10 +212,10 @@ def test_a_worker_needs_none_of_the_files_that_a_scenario_names(tmp_path):
     panel.write_text("locus,frequency\n" + "".join(f"L{i},0.4\n" for i in range(1000)))
     text = FROM_GENOTYPES + '"genetics.allele_frequencies_file" = "panel.csv"\n'
     analyses = load_plan(write_study(tmp_path, text)).cases[0].analyses
-    here, parcel = run_task([analyses], 1), inputs.pack(analyses.values())
+    here, parcel = run_task([analyses], 1), pack(analyses.values())
     panel.unlink()
     assert "estimates" in here[0]["default"]
-    assert json.dumps(inputs.run_packed([analyses], 1, parcel)) == json.dumps(here)
+    assert json.dumps(run_packed([analyses], 1, parcel)) == json.dumps(here)
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_tables(plain, tmp_path):

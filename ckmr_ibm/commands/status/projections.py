@@ -14,8 +14,7 @@ from ckmr_ibm.commands.status import inputs
 from ckmr_ibm.commands.status.inputs import Changes
 from ckmr_ibm.commands.status.output import as_folder, publish, status_results
 from ckmr_ibm.replicate.stages import STATUS, stream
-from ckmr_ibm.report.status_growth_rate import growth_rate_sections
-from ckmr_ibm.report.status_risk import risk_sections
+from ckmr_ibm.report.status_projections import growth_rate_sections, risk_sections
 from ckmr_ibm.scenario.loading import ScenarioSource
 from ckmr_ibm.scenario.shipped import shipped_names
 from ckmr_ibm.status.fit_risk import fit_risk, recent_catch

@@ -54,6 +54,10 @@ class Ancestry:
         ends = np.cumsum([len(self.sample_rows), len(self.waiting_rows)])
         self.sample_rows, self.waiting_rows, stored_sires[:] = np.split(held, ends)
 
+    def forget_the_living(self) -> None:
+        """Once the run is over, so that `of_samples` has little to copy."""
+        self.prune(np.empty((0, 4), np.int32), np.empty(0, np.int32))
+
     def of_samples(self, sample_ids: tuple[str, ...]) -> Pedigree:
         """The samples so far and their ancestors, by year of birth. It prunes a copy."""
         rows, natal = self._rows[: self.size].copy(), self._natal[: self.size].copy()
@@ -67,7 +71,7 @@ class Ancestry:
             birth_year=born >> 1,
             sample_ids=sample_ids,
             sample_rows=sample_rows,
-            natal_region=self._region_names[natal[:size]] if len(natal) else None,
+            natal_region=self._region_names[natal[:size]] if len(self._natal) else None,
         )
         return pedigree.by_birth_year()
 

@@ -130,6 +130,8 @@ class Simulation:
             raise InputError(f"The catch for {self.year} is {catch_tonnes}. Give 0 tonnes or more.")
         self._live_through(self.year, catch_tonnes)
         self.year += 1
+        if self.year not in years:
+            self._animals.ancestry.forget_the_living()
         self._progress((self.year - years.start) / len(years))
 
     def observe(self) -> SimulatedPopulation:

@@ -17,8 +17,7 @@ from threadpoolctl import threadpool_limits
 from ckmr_ibm.estimation.fit import fit
 from ckmr_ibm.estimation.inference.optimiser import maximise
 from ckmr_ibm.estimation.inference.starting_values import starting_vector
-from ckmr_ibm.estimation.likelihood.observations import set_up
-from ckmr_ibm.estimation.likelihood.total import Likelihood
+from ckmr_ibm.estimation.likelihood.assembly import set_up
 from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.planning.precision import design
@@ -59,13 +58,12 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
 
 
 def baseline(scenario: Scenario, data: FitData) -> float:
-    problem = set_up(read_scenario(scenario), data, [])
-    likelihood = Likelihood(problem.model, problem.observed)
-    start, parameters = starting_vector(likelihood), likelihood.parameters
-    shrunk = maximise(likelihood, start).shrinkage
+    model = set_up(read_scenario(scenario), data, [])
+    start, parameters = starting_vector(model), model.parameters
+    shrunk = maximise(model, start).shrinkage
 
     def loss(vector: np.ndarray) -> float:
-        return min(likelihood.loss(vector) + shrunk.loss(vector), 1e12)
+        return min(model.loss(vector) + shrunk.loss(vector), 1e12)
 
     bounds = Bounds(parameters.lower, parameters.upper)
     with np.errstate(all="ignore"):

@@ -17,7 +17,7 @@ from ckmr_ibm.estimation.inference.averaging import average_over_biology
 from ckmr_ibm.estimation.inference.laplace import shrinkage
 from ckmr_ibm.estimation.inference.optimiser import Optimum, maximise
 from ckmr_ibm.estimation.inference.starting_values import starting_vector
-from ckmr_ibm.estimation.likelihood.total import Likelihood
+from ckmr_ibm.estimation.likelihood.model import Model
 from ckmr_ibm.planning.expected_study import expected_study
 from ckmr_ibm.scenario.curves import Floats
 from ckmr_ibm.scenario.loading import load_scenario
@@ -26,9 +26,9 @@ YEARS = (2020, 2025, 2030)
 LEAPS, STEP_RANGE, WARM_UP, BATCHES = 7, (0.1, 0.35), 10, 10
 
 
-def draw(likelihood: Likelihood, optimum: Optimum, count: int) -> tuple[Floats, Floats]:
+def draw(model: Model, optimum: Optimum, count: int) -> tuple[Floats, Floats]:
     """Vectors, and the log weights that turn flat priors into Jeffreys's, given the biology."""
-    parameters, shrunk, rng = likelihood.parameters, optimum.shrinkage, np.random.default_rng(1)
+    parameters, shrunk, rng = model.parameters, optimum.shrinkage, np.random.default_rng(1)
     scale = np.linalg.cholesky(np.linalg.inv(optimum.point.information + np.diag(shrunk.precision)))
     rest = np.ones(parameters.size, bool)
     rest[: len(parameters.free)] = [not p.scored for p in parameters.free]
@@ -36,9 +36,9 @@ def draw(likelihood: Likelihood, optimum: Optimum, count: int) -> tuple[Floats, 
     def assess(vector: Floats) -> tuple[float, Floats, float]:
         if not ((vector >= parameters.lower) & (vector <= parameters.upper)).all():
             return np.inf, np.zeros_like(vector), 0.0
-        point = likelihood.at(vector)
+        point = model.at(vector)
         information = (point.information + np.diag(shrunk.precision))[np.ix_(rest, rest)]
-        loss = likelihood.loss(vector, point.expected) + shrunk.loss(vector)
+        loss = model.loss(vector, point.predictions) + shrunk.loss(vector)
         force = scale.T @ (point.gradient + shrunk.gradient(vector))
         return loss, force, np.linalg.slogdet(information)[1] / 2
 
@@ -62,18 +62,17 @@ def draw(likelihood: Likelihood, optimum: Optimum, count: int) -> tuple[Floats, 
 
 def rows(name: str, count: int) -> Iterator[list[Any]]:
     scenario = load_scenario(name, {"estimation.biology": "uncertain"})
-    problem = expected_study(scenario, []).problem
-    model, likelihood = problem.model, Likelihood(problem.model, problem.observed)
+    model = expected_study(scenario, []).model
     shrunk = shrinkage(model.parameters, scenario.reproduction.recruitment_sd)
-    optimum = maximise(likelihood, starting_vector(likelihood), held=shrunk)
+    optimum = maximise(model, starting_vector(model), held=shrunk)
     years = [model.dynamics.reported_years.index(year) for year in YEARS]
 
     def log_adults(vectors: Floats) -> Floats:
         return np.log(model.dynamics.quantities(model.values(vectors))["adults"][:, years])
 
     at_mode = log_adults(optimum.vector[None])
-    (ours,) = log_adults(average_over_biology(likelihood, optimum).vector[None]) - at_mode
-    vectors, log_weights = draw(likelihood, optimum, count)
+    (ours,) = log_adults(average_over_biology(model, optimum).vector[None]) - at_mode
+    vectors, log_weights = draw(model, optimum, count)
     logs, weights = log_adults(vectors) - at_mode, softmax(log_weights)
     mean = weights @ logs
     spread = np.sqrt(weights @ (logs - mean) ** 2)

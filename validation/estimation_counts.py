@@ -19,8 +19,8 @@ from ckmr_ibm.estimation.data.layers import (
     OTHER_HAPLOTYPE,
     SAME_HAPLOTYPE,
 )
-from ckmr_ibm.estimation.likelihood.expected_counts import Model
-from ckmr_ibm.estimation.likelihood.observations import set_up
+from ckmr_ibm.estimation.likelihood.assembly import set_up
+from ckmr_ibm.estimation.likelihood.model import Model
 from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.planning.true_state import true_state
 from ckmr_ibm.scenario.loading import load_scenario
@@ -36,16 +36,16 @@ BASE = {
 
 def gaps(kin: str, chosen: Callable[[np.ndarray], np.ndarray]) -> Callable[[Model], np.ndarray]:
     def cells(model: Model) -> np.ndarray:
-        cohort = model.groups.cohort
-        gap = cohort[model.cells.second] - cohort[model.cells.first]
-        return (model.cells.kin == kin) & chosen(gap)
+        cohort = model.pairs.groups.cohort
+        gap = cohort[model.pairs.cells.second] - cohort[model.pairs.cells.first]
+        return (model.pairs.cells.kin == kin) & chosen(gap)
 
     return cells
 
 
 def regions(model: Model, *, same: bool) -> np.ndarray:
-    region = model.groups.region
-    return (region[model.cells.first] == region[model.cells.second]) == same
+    region = model.pairs.groups.region
+    return (region[model.pairs.cells.first] == region[model.pairs.cells.second]) == same
 
 
 CELLS: dict[str, Callable[[Model], np.ndarray]] = {
@@ -58,10 +58,10 @@ CELLS: dict[str, Callable[[Model], np.ndarray]] = {
     "HSP, gap over 12": gaps("HSP", lambda gap: gap > 12),
     "FSP": gaps("FSP", lambda gap: gap >= 0),
     "POP": gaps("POP", lambda gap: gap >= 0),
-    "POP, mother": lambda model: model.cells.layer == MOTHER,
-    "POP, father": lambda model: model.cells.layer == FATHER,
-    "HSP, same haplotype": lambda model: model.cells.layer == SAME_HAPLOTYPE,
-    "HSP, other haplotype": lambda model: model.cells.layer == OTHER_HAPLOTYPE,
+    "POP, mother": lambda model: model.pairs.cells.layer == MOTHER,
+    "POP, father": lambda model: model.pairs.cells.layer == FATHER,
+    "HSP, same haplotype": lambda model: model.pairs.cells.layer == SAME_HAPLOTYPE,
+    "HSP, other haplotype": lambda model: model.pairs.cells.layer == OTHER_HAPLOTYPE,
     "Within a region": lambda model: regions(model, same=True),
     "Between regions": lambda model: regions(model, same=False),
 }
@@ -133,15 +133,14 @@ CASES: dict[str, tuple[dict[str, Any], str | None, list[str]]] = {
 
 def totals(scenario: Scenario, simulated: Simulated, names: list[str]) -> np.ndarray:
     """`[cells, observed or expected]`. With no catches given, the harvest rate stays constant."""
-    problem = set_up(read_scenario(scenario), replace(simulated.data(scenario), catches=None), [])
-    model = problem.model
+    model = set_up(read_scenario(scenario), replace(simulated.data(scenario), catches=None), [])
     truth = true_state(scenario).parameters
     if scenario.space:
         truth["movement"] = scenario.space.movement
     quantities = simulated.population.quantities.set_index("quantity")["truth"]
     truth["initial_females"] = quantities["initial_females"]
-    expected = model.expected(model.parameters.vector(truth)[None])[0]
-    counts = np.column_stack([problem.observed, expected])[: len(model.cells.layer)]
+    expected = model.pairs.by_cell(model.state(model.parameters.vector(truth)[None]))[0]
+    counts = np.column_stack([model.pairs.counted, expected])
     return np.array([counts[CELLS[name](model)].sum(axis=0) for name in names])
 
 

@@ -13,17 +13,19 @@ from ckmr_ibm.estimation.data.ages import odd_length_warnings
 from ckmr_ibm.estimation.dynamics.adults_only import AdultsOnly
 from ckmr_ibm.estimation.dynamics.age_structured import AgeStructured
 from ckmr_ibm.estimation.inference.averaging import average_over_biology
-from ckmr_ibm.estimation.inference.covariance import Uncertainty, uncertainty
+from ckmr_ibm.estimation.inference.covariance import uncertainty
 from ckmr_ibm.estimation.inference.cycles import fit_cycles
-from ckmr_ibm.estimation.inference.optimiser import Optimum
 from ckmr_ibm.estimation.inference.profiles import profile_rows, profile_table
 from ckmr_ibm.estimation.inference.starting_values import starting_vector
-from ckmr_ibm.estimation.likelihood.observations import Observations, set_up
-from ckmr_ibm.estimation.likelihood.total import Likelihood
+from ckmr_ibm.estimation.likelihood.assembly import set_up
+from ckmr_ibm.estimation.likelihood.model import Model
+from ckmr_ibm.estimation.likelihood.recaptures import Recaptures
+from ckmr_ibm.estimation.likelihood.term import State
 from ckmr_ibm.estimation.results.adults_in_hand import with_adults_in_hand
 from ckmr_ibm.estimation.results.assumptions import assumption_warnings, biology_table, cycle_table
 from ckmr_ibm.estimation.results.diagnostics import result_warnings, setup_warnings
 from ckmr_ibm.estimation.results.estimates import estimate_table
+from ckmr_ibm.estimation.results.fitted_model import FittedModel
 from ckmr_ibm.estimation.results.goodness_of_fit import goodness_table, information_criterion
 from ckmr_ibm.estimation.results.lower_bound import lower_bound_table, smallest_stock
 from ckmr_ibm.estimation.results.residuals import comparison_table, region_table, residual_table
@@ -56,101 +58,128 @@ class Fit:
     """`kin, by, deviance, simulated_deviance, p_value`."""
     regions: pd.DataFrame = field(default_factory=pd.DataFrame)
     """`kin, region_1, region_2, observed, expected, expected_if_mixed`, with `by_region`."""
+    model: FittedModel | None = None
+    """Absent if the fit did not converge, or if it is a user's own."""
 
 
-def fit(scenario: Scenario, data: FitData, *, profile: Sequence[str] = ()) -> Fit:
-    """Fit the scenario's `[estimation]` model. `profile` names quantities, or `quantity:year`."""
+def fit(
+    scenario: Scenario,
+    data: FitData,
+    *,
+    profile: Sequence[str] = (),
+    start: FittedModel | None = None,
+) -> Fit:
+    """Fit the scenario's `[estimation]` model. `profile` names quantities, or `quantity:year`.
+
+    The search can `start` from an earlier fit of the same stock, such as one to fewer years.
+    """
     warnings: list[str] = []
-    problem = set_up(read_scenario(scenario, data), data, warnings)
-    warnings += setup_warnings(data, problem)
-    return fit_problem(problem, warnings, profile)
+    model = set_up(read_scenario(scenario, data), data, warnings)
+    warnings += setup_warnings(data, model)
+    return fit_model(model, warnings, profile, start)
 
 
 # Trial parameters may overflow. The optimiser rejects those by their infinite loss.
 @np.errstate(all="ignore")
-def fit_problem(
-    problem: Observations, warnings: Sequence[str] = (), profile: Sequence[str] = ()
+def fit_model(
+    model: Model,
+    warnings: Sequence[str] = (),
+    profile: Sequence[str] = (),
+    earlier: FittedModel | None = None,
 ) -> Fit:
-    model = problem.model
-    likelihood = Likelihood(model, problem.observed)
-    if not problem.num_pairs and model.dynamics.abundance in model.parameters.names:
-        return _without_pairs(problem, warnings)
-    start = starting_vector(likelihood)
-    if not np.isfinite(likelihood.loss(start)):
-        raise InputError(
-            "estimation.fixed: with these values the stock is too small to give the data. Raise "
-            "the fixed abundance, or let the fit estimate it."
-        )
-    best, *rivals = cycles = fit_cycles(likelihood, start)
-    likelihood, optimum, model = best.likelihood, best.optimum, best.likelihood.model
-    problem = replace(problem, model=model)
-    families = problem.families if model.settings.variance == "families" else None
-    at_mode = uncertainty(model.parameters, optimum, families)
-    average = average_over_biology(likelihood, optimum)
+    if not model.num_pairs and model.dynamics.abundance in model.parameters.names:
+        return _without_pairs(model, warnings)
+    best, *rivals = cycles = fit_cycles(model, _start(model, earlier))
+    model, optimum = best.model, best.optimum
+    at_mode = uncertainty(model, optimum)
+    average = average_over_biology(model, optimum)
     spread = replace(at_mode, biology=average.covariance)
     reported = replace(optimum, vector=average.vector)
     estimates, raised = with_adults_in_hand(model, estimate_table(model, reported, spread, rivals))
-    expected = likelihood.expected(optimum.vector)
-    residuals = residual_table(problem, expected)
-    goodness = goodness_table(likelihood, optimum.vector, residuals)
+    state = model.state(optimum.vector[None])
+    residuals = residual_table(model, state)
+    goodness = goodness_table(model, state, residuals)
     adults = estimates["estimate"][estimates["quantity"] == "adults"]
     converged = optimum.converged and bool(adults.notna().any())
     said = (
         *warnings,
-        *_length_warnings(problem, optimum.vector),
+        *_length_warnings(model, state),
         *assumption_warnings(cycles),
-        *result_warnings(problem, estimates, residuals, goodness, optimum.converged),
+        *result_warnings(model, estimates, residuals, goodness, optimum.converged),
         *raised,
     )
-    summary = _summary(problem, converged, said)
-    summary["negative_log_likelihood"] = likelihood.loss(optimum.vector, expected)
-    summary |= information_criterion(likelihood, optimum, expected)
+    summary = _summary(model, converged, said)
+    fitted = FittedModel(
+        model.dynamics,
+        model.parameters,
+        average.vector,
+        spread.factor(),
+        spread.sd,
+        summary["last_sample_year"],
+    )
+    summary["negative_log_likelihood"] = model.loss(optimum.vector)
+    summary |= information_criterion(model, optimum, state) | {"steps": optimum.steps}
     return Fit(
         estimates,
-        comparison_table(problem, expected),
+        comparison_table(model.pairs, state),
         residuals,
-        profile_table(profile, likelihood, optimum, at_mode),
+        profile_table(profile, model, optimum, at_mode),
         converged,
         said,
-        summary | _fitted_state(problem, reported, spread),
+        summary | fitted.stored(),
         biology_table(model, optimum.vector, at_mode, estimates),
         cycle_table(cycles),
         goodness,
-        region_table(problem, optimum.vector, expected),
+        region_table(model.pairs, state),
+        fitted if converged else None,
     )
 
 
-def _length_warnings(problem: Observations, vector: Floats) -> list[str]:
+def _start(model: Model, earlier: FittedModel | None) -> Floats:
+    """An earlier estimate is no start if the new data rule it out."""
+    if earlier:
+        start = earlier.start_for(model.dynamics, model.parameters)
+        if np.isfinite(model.loss(start)):
+            return start
+    start = starting_vector(model)
+    if not np.isfinite(model.loss(start)):
+        raise InputError(
+            "estimation.fixed: with these values the stock is too small to give the data. Raise "
+            "the fixed abundance, or let the fit estimate it."
+        )
+    return start
+
+
+def _length_warnings(model: Model, state: State) -> list[str]:
     """Against the fitted growth curve, which is the stated one unless growth is estimated."""
-    model = problem.model
-    biology = model.dynamics.beliefs.at(model.parameters.values(vector[None]))
+    if not (animals := model.pairs.animals):
+        return []
     corrected = model.analysis.corrects("ageing-error")
-    return odd_length_warnings(problem.lengths, biology, corrected=corrected)
+    return odd_length_warnings(animals.ages.lengths, state.biology, corrected=corrected)
 
 
-def _without_pairs(problem: Observations, warnings: Sequence[str]) -> Fit:
-    problem, vector = smallest_stock(problem)
-    expected = Likelihood(problem.model, problem.observed).expected(vector)
+def _without_pairs(model: Model, warnings: Sequence[str]) -> Fit:
+    model, vector = smallest_stock(model)
+    state = model.state(vector[None])
     said = (
         *warnings,
-        *_length_warnings(problem, vector),
+        *_length_warnings(model, state),
         "No pairs inform abundance, so there is no estimate and no profile. `lower` is a one-sided "
         "95% bound, for a stock of constant size, unless fixed rates or priors say otherwise.",
     )
     return Fit(
-        lower_bound_table(problem, vector),
-        comparison_table(problem, expected),
-        residual_table(problem, expected),
+        lower_bound_table(model, vector),
+        comparison_table(model.pairs, state),
+        residual_table(model, state),
         profile_rows([]),
         False,
         said,
-        _summary(problem, False, said),
+        _summary(model, False, said),
     )
 
 
-def _summary(problem: Observations, converged: bool, warnings: Sequence[str]) -> dict[str, Any]:
-    model, kin = problem.model, problem.model.cells.kin
-    found, years = problem.observed[: len(kin)], model.dynamics.reported_years
+def _summary(model: Model, converged: bool, warnings: Sequence[str]) -> dict[str, Any]:
+    pairs, years = model.pairs, model.dynamics.reported_years
     breeding = model.dynamics.beliefs.reproduction
     summary: dict[str, Any] = {
         "model": model.settings.model,
@@ -160,40 +189,24 @@ def _summary(problem: Observations, converged: bool, warnings: Sequence[str]) ->
         "converged": converged,
         "first_year": years[0],
         "last_year": years[-1],
-        "last_sample_year": int(model.groups.sample_years[-1]),
+        "last_sample_year": int(pairs.groups.sample_years[-1]),
         "adult_change_years": list(model.analysis.change_years),
         "trend_years": [years[0], years[0] if model.analysis.has_trend else years[-1]],
-        "comparisons": float(np.triu(model.groups.comparisons).sum()),
-        "pairs_fitted": {name: float(found[kin == name].sum()) for name in model.kin},
-        "call_rates": dict(model.rates.chances),
+        "comparisons": float(np.triu(pairs.groups.comparisons).sum()),
+        "pairs_fitted": {
+            name: float(pairs.counted[pairs.cells.kin == name].sum()) for name in pairs.kin
+        },
+        "call_rates": dict(pairs.rates.chances),
         "fixed": {name: float(value) for name, value in model.parameters.fixed.items()},
         "not_estimated_because": model.parameters.held,
         "warnings": list(warnings),
     }
-    if model.recaptures:
-        summary["recaptures_fitted"] = float(
-            problem.observed[len(kin) :][problem.telling[len(kin) :]].sum()
-        )
-    if problem.families:
-        summary["animals"] = len(problem.families.group)
+    if recaptures := model.term(Recaptures):
+        summary["recaptures_fitted"] = float(recaptures.observed.sum())
+    if pairs.animals:
+        summary["animals"] = len(pairs.animals.group)
     if isinstance(model.dynamics, AdultsOnly):
         summary["reference_year"] = model.dynamics.reference_year
     if isinstance(model.dynamics, AgeStructured):
         summary["tonnes"] = [None if np.isnan(t) else t for t in model.dynamics.tonnes.tolist()]
     return summary
-
-
-def _fitted_state(problem: Observations, optimum: Optimum, spread: Uncertainty) -> dict[str, Any]:
-    """Enough to draw from the fit. `vector` has the free parameters, then the deviations."""
-    parameters = problem.model.parameters
-    return {
-        "steps": optimum.steps,
-        "parameters": parameters.names,
-        "log_scale": [p.log and not p.scored for p in parameters.free],
-        "normal_scores": {name: prior._asdict() for name, prior in parameters.scored.items()},
-        "vector": optimum.vector.tolist(),
-        "lower": parameters.lower.tolist(),
-        "upper": parameters.upper.tolist(),
-        "covariance_factor": spread.factor().tolist(),
-        "deviation_sd": spread.sd,
-    }

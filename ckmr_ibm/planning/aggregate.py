@@ -12,8 +12,8 @@ import pandas as pd
 
 from ckmr_ibm.estimation.data.cells import group_cohorts
 from ckmr_ibm.estimation.data.groups import pair_counts
-from ckmr_ibm.estimation.dynamics.demography import index_of, side_by_side
-from ckmr_ibm.estimation.dynamics.per_recruit import SUPPLIED_HARVEST_RATE
+from ckmr_ibm.estimation.dynamics.equilibrium import SUPPLIED_HARVEST_RATE
+from ckmr_ibm.estimation.dynamics.stock import index_of, side_by_side
 from ckmr_ibm.estimation.kinship.kin_probabilities import Kinship
 from ckmr_ibm.estimation.kinship.layout import lay_out
 from ckmr_ibm.estimation.settings.given_data import FitData
@@ -88,7 +88,8 @@ def _comparisons(truth: Truth, rng: np.random.Generator) -> pd.DataFrame:
         truth.scenario.species.max_age, pd.DataFrame({"cohort": cohorts}), comparisons
     )
     layout = lay_out(truth.analysis, groups, distant_kin=False)
-    kinship = Kinship(layout, truth.dynamics.demography(truth.values, layout.years), truth.values)
+    stock = truth.dynamics.stock(truth.values, layout.matings)
+    kinship = Kinship(layout, stock, truth.values, layout.members(stock))
     first, second = made = np.nonzero(comparisons)
     trials = comparisons[made].astype(np.int64)
     half, full = kinship.counted({"HSP": 1.0})[0][made], kinship.full_siblings()[0][made]

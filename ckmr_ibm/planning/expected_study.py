@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ckmr_ibm.estimation.data.animals import FITTED_KIN
 from ckmr_ibm.estimation.data.call_rates import KINDS, CallRates, call_rates
-from ckmr_ibm.estimation.data.layers import FSP, HSP, MATERNAL
+from ckmr_ibm.estimation.data.kin import Kin, no_pairs
+from ckmr_ibm.estimation.data.layers import MATERNAL
 from ckmr_ibm.estimation.dynamics.regions import size_name
-from ckmr_ibm.estimation.kinship.kin_probabilities import MATERNAL_LINE
+from ckmr_ibm.estimation.kinship.kin_probabilities import BOTH_LINES, MATERNAL_LINE
 from ckmr_ibm.estimation.likelihood.assembly import build_model
-from ckmr_ibm.estimation.likelihood.expected_counts import Model
-from ckmr_ibm.estimation.likelihood.observations import Observations
+from ckmr_ibm.estimation.likelihood.model import Model
+from ckmr_ibm.estimation.likelihood.pairs import PairCounts
 from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.planning.expected_samples import (
@@ -34,15 +35,20 @@ class ExpectedStudy:
     truth: Truth
     true_model: Model
     true_vector: Floats
-    problem: Observations
+    model: Model
     """The analyst's model, with expected counts for data."""
     filed_under: np.ndarray
     """The analyst's group for each true one."""
 
+    def true_kin(self, kinds: Sequence[str], line: slice = BOTH_LINES) -> Floats:
+        """`[kind, group, group]`: the probability of each true kinship."""
+        state = self.true_model.state(self.true_vector[None])
+        return self.true_model.pairs.true_kin(state, kinds, line)
+
     def true_pairs(self) -> dict[str, float]:
         """Expected pairs of each true kinship."""
-        model, kinds = self.true_model, KINDS[:-1]
-        pairs = model.true_kin(self.true_vector, kinds) * np.triu(model.groups.comparisons)
+        kinds = KINDS[:-1]
+        pairs = self.true_kin(kinds) * np.triu(self.true_model.pairs.groups.comparisons)
         return dict(zip(kinds, pairs.sum(axis=(1, 2)).tolist(), strict=True))
 
     def family_variance(self, scores: Floats) -> Floats:
@@ -52,16 +58,20 @@ class ExpectedStudy:
         which makes a sibling from those years likelier. Siblings on opposite sides say nothing of
         each other.
         """
-        model, cells, groups = self.problem.model, self.problem.model.cells, self.true_model.groups
-        by_layer = np.zeros((MATERNAL, *model.groups.comparisons.shape, scores.shape[1]))
+        pairs, cells, groups = (
+            self.model.pairs,
+            self.model.pairs.cells,
+            self.true_model.pairs.groups,
+        )
+        by_layer = np.zeros((MATERNAL, *pairs.groups.comparisons.shape, scores.shape[1]))
         half = np.flatnonzero(cells.layer < MATERNAL)
         for first, second in ((cells.first, cells.second), (cells.second, cells.first)):
             by_layer[cells.layer[half], first[half], second[half]] = scores[half]
         match = groups.haplotype_match.mean()
         paternal = [1.0, match, 1 - match]
 
-        both, full = self.true_model.true_kin(self.true_vector, ["HSP", "FSP"])
-        (maternal,) = self.true_model.true_kin(self.true_vector, ["HSP"], MATERNAL_LINE)
+        both, full = self.true_kin(["HSP", "FSP"])
+        (maternal,) = self.true_kin(["HSP"], MATERNAL_LINE)
         sizes, filed = np.sqrt(2 * groups.comparisons.diagonal()), self.filed_under
         variance = np.zeros((scores.shape[1],) * 2)
         for shared, layers in ((maternal, [1.0, 1.0, 0.0]), (both - maternal, paternal)):
@@ -75,7 +85,7 @@ class ExpectedStudy:
                 )
                 weighted = by_pair[filed[group], filed] * sizes[:, None]
                 variance += sizes[group] * weighted.T @ excess @ weighted
-        return variance * self.true_model.rates.chances["HSP"] ** 2
+        return variance * self.true_model.pairs.rates.chances["HSP"] ** 2
 
 
 def expected_study(scenario: Scenario, warnings: list[str]) -> ExpectedStudy:
@@ -91,18 +101,11 @@ def expected_study(scenario: Scenario, warnings: list[str]) -> ExpectedStudy:
         )
     rates = _true_call_rates(scenario)
     true_groups = expected_groups(truth, truth.analysis, aware=True)
-    true_model = Model(
-        truth.analysis,
-        truth.dynamics,
-        true_groups,
-        CallRates(rates),
-        None,
-        FITTED_KIN,
-    )
+    true = PairCounts(truth.analysis, Kin(true_groups, no_pairs(true_groups), CallRates(rates)))
+    true_model = Model(truth.analysis, truth.dynamics, [true])
     vector = true_model.parameters.vector(truth.parameters | _movement(truth))
-    counts, cells = true_model.expected(vector[None])[0], true_model.cells
-    found = np.zeros(true_model.compared.shape)
-    found[cells.layer, cells.first, cells.second] = counts[: len(cells.layer)]
+    found = no_pairs(true_groups)
+    found[true.cells.places] = true.by_cell(true_model.state(vector[None]))[0]
 
     groups = expected_groups(truth, analyst, aware=analyst.corrects("ageing-error"))
     data = FitData(
@@ -112,21 +115,16 @@ def expected_study(scenario: Scenario, warnings: list[str]) -> ExpectedStudy:
         kinfinding=None if scenario.estimation.pairs == "true" else {"call_rates": rates},
     )
     believed = call_rates(analyst.settings, data, 1.0, [])
-    model = build_model(analyst, groups, believed, data, FITTED_KIN, warnings)
-    if not (model.cells.kin != "FSP").any():
+    member = true_groups.cohort[:, None] == groups.cohort
+    if analyst.settings.by_region:
+        member &= true_groups.region[:, None] == groups.region
+    model = build_model(analyst, data, Kin(groups, member.T @ found @ member, believed), warnings)
+    if not (model.pairs.cells.kin != "FSP").any():
         raise InputError(
             "No comparison could give a pair of the kinds in estimation.kin. HSPs need two "
             "cohorts, and POPs need animals that were mature when others were born."
         )
-    member = true_groups.cohort[:, None] == groups.cohort
-    if analyst.settings.by_region:
-        member &= true_groups.region[:, None] == groups.region
-    found = member.T @ found @ member
-    if not model.uses_mtdna:
-        found[HSP], found[HSP + 1 : FSP] = found[:FSP].sum(axis=0), 0.0
-    return ExpectedStudy(
-        truth, true_model, vector, Observations.of(model, found), member.argmax(axis=1)
-    )
+    return ExpectedStudy(truth, true_model, vector, model, member.argmax(axis=1))
 
 
 def _true_call_rates(scenario: Scenario) -> dict[str, float]:

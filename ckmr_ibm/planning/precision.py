@@ -11,13 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.dynamics.demography import index_of, side_by_side
+from ckmr_ibm.estimation.dynamics.stock import index_of, side_by_side
 from ckmr_ibm.estimation.inference.averaging import average_over_biology
 from ckmr_ibm.estimation.inference.covariance import Uncertainty
 from ckmr_ibm.estimation.inference.cycles import fit_cycles
 from ckmr_ibm.estimation.inference.laplace import Shrinkage, shrinkage
 from ckmr_ibm.estimation.inference.starting_values import starting_vector
-from ckmr_ibm.estimation.likelihood.total import Likelihood
 from ckmr_ibm.estimation.results.estimates import linearised_quantities, needs_sex_ratio
 from ckmr_ibm.planning.expected_study import ExpectedStudy, expected_study
 from ckmr_ibm.scenario.curves import Floats
@@ -44,18 +43,18 @@ class _Precision:
     """Pairs and their information grow with the square of the samples, and trios with the cube."""
 
     def __init__(self, study: ExpectedStudy, shrunk: Shrinkage, per_year: float) -> None:
-        model, self._per_year = study.problem.model, per_year
-        likelihood = Likelihood(model, study.problem.observed)
-        best = fit_cycles(likelihood, starting_vector(likelihood), shrunk)[0]
-        optimum, model = best.optimum, best.likelihood.model
-        self.converged, point, num_cells = optimum.converged, optimum.point, len(model.cells.layer)
-        scores, variance = point.scores[:num_cells], point.variance[:num_cells]
-        self._of_pairs = scores.T * variance @ scores
-        self._of_trios = study.family_variance(scores)
+        best, self._per_year = (
+            fit_cycles(study.model, starting_vector(study.model), shrunk)[0],
+            per_year,
+        )
+        optimum, model = best.optimum, best.model
+        self.converged, point, rows = optimum.converged, optimum.point, model.rows([model.pairs])
+        self._of_pairs = point.information_of(rows)
+        self._of_trios = study.family_variance(point.scores(rows)[model.pairs.total_of])
         if study.truth.scenario.population.model == "aggregate":  # Its pairs are independent.
             self._of_trios[:] = 0
         self._of_rest = point.information - self._of_pairs + np.diag(shrunk.precision)
-        average = average_over_biology(best.likelihood, optimum)
+        average = average_over_biology(model, optimum)
         self.index, self.values, self._jacobian = linearised_quantities(model, average.vector)
         self._sex_ratio = (self.index["quantity"] == "adult_female_share").to_numpy(dtype=bool)
         self._needs_sex_ratio = needs_sex_ratio(self.index, model)
@@ -108,7 +107,7 @@ def design(
     )
     pairs = samples.assign(**{kin: count * growth for kin, count in true_pairs.items()})
     summary = pairs[[*samples, "HSP", "POP", "FSP"]].copy()
-    summary["pairs_fitted"] = study.problem.num_pairs * growth
+    summary["pairs_fitted"] = study.model.num_pairs * growth
     for row in dict.fromkeys([best, last]):
         cv = by_quantity["cv"].to_numpy()[row :: len(index)]
         summary[f"cv_adults_{index['year'].iloc[row]}"] = cv
@@ -129,7 +128,7 @@ def _check(scenario: Scenario, sizes: Sequence[int] | None, target_cv: float | N
 
 def _shrinkage(scenario: Scenario, study: ExpectedStudy) -> Shrinkage:
     """The deviations' sd is taken as known."""
-    parameters = study.problem.model.parameters
+    parameters = study.model.parameters
     known = {"recruitment_sd": scenario.reproduction.recruitment_sd}
     known |= {name: prior.mean for name, prior in parameters.priors.items()} | parameters.fixed
     if parameters.effects and parameters.effects.name not in known:

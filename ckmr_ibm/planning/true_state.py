@@ -12,8 +12,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.dynamics.age_structured import AgeStructured, Stock
-from ckmr_ibm.estimation.dynamics.per_recruit import SUPPLIED_HARVEST_RATE
+from ckmr_ibm.estimation.dynamics.age_structured import AgeStructured
+from ckmr_ibm.estimation.dynamics.equilibrium import SUPPLIED_HARVEST_RATE, PerRecruit
+from ckmr_ibm.estimation.dynamics.stock import Stock
 from ckmr_ibm.estimation.parameters.vector import DEVIATIONS, Values
 from ckmr_ibm.estimation.settings.analysis import Analysis, read_scenario
 from ckmr_ibm.scenario.biology import Reproduction
@@ -53,7 +54,7 @@ class Truth:
         """`[sex, age]`."""
         step = self.stock.years.index(year)
         alive = self.stock.numbers[0, :, step] * self.stock.natural_survival[0]
-        return alive * self.life.selectivity * self.stock.harvest_rate[0, step]
+        return alive * self.stock.removals[0, :, step]
 
     def reported_catches(self) -> pd.DataFrame:
         years = self.stock.years
@@ -120,10 +121,11 @@ def true_state(scenario: Scenario, rng: np.random.Generator | None = None) -> Tr
     tonnes = np.full(span, np.nan) if catch is None else extend(catch, span)
     analysis = read_scenario(scenario)
     dynamics = AgeStructured(analysis, tonnes, population.last_year)
-    parameters = _starting_state(scenario, dynamics) | litter_parameters(scenario.reproduction)
+    parameters = _starting_state(scenario, dynamics.per_recruit)
+    parameters |= litter_parameters(scenario.reproduction)
 
     assert dynamics.effects
-    sd, deviations = scenario.reproduction.recruitment_sd, np.zeros(dynamics.effects.count)
+    sd, deviations = scenario.reproduction.recruitment_sd, np.zeros(len(dynamics.effects.years))
     if rng:
         deviations = rng.normal(-(sd**2) / 2, sd, len(deviations))
     stock = dynamics.stock(_batch(parameters, deviations), dynamics.reported_years)
@@ -140,12 +142,9 @@ def _batch(parameters: dict[str, float], deviations: Floats) -> Values:
     }
 
 
-def _starting_state(scenario: Scenario, dynamics: AgeStructured) -> dict[str, float]:
-    population, mortality = scenario.population, dynamics.per_recruit.stated_mortality
-    density, unfished = (
-        population.density_dependence,
-        dynamics.per_recruit.daughters(mortality, 0.0),
-    )
+def _starting_state(scenario: Scenario, level: PerRecruit) -> dict[str, float]:
+    population, mortality = scenario.population, level.stated_mortality
+    density, unfished = population.density_dependence, level.daughters(mortality, 0.0)
     named = {"initial_females": float(population.females), "natural_mortality": mortality}
     stable = scenario.fishery.harvest_rate == "stable"
     saturating = density is not None and density.model == "beverton-holt"
@@ -156,33 +155,20 @@ def _starting_state(scenario: Scenario, dynamics: AgeStructured) -> dict[str, fl
             "fishery.harvest_rate as a number, with no density dependence."
         )
 
-    def pups(harvest_rate: float, share: float) -> float:
-        """A year, for each female aged 1 and over."""
-        assert dynamics.effects
-        state = named | {"initial_harvest_rate": harvest_rate, "recruiting_share": share}
-        first = dynamics.reported_years[:1]
-        stock = dynamics.stock(_batch(state, np.zeros(dynamics.effects.count)), first)
-        return dynamics.series(stock)["reproductive_output"][0, 0] / population.females
-
-    def recruiting(harvest_rate: float, share: float) -> float:
-        if not saturating:
-            return 1.0
+    def recruiting(harvest_rate: float) -> float:
         fullness = population.females / (population.capacity or 1)
-        return 1 / (
-            1 + (unfished - 1) * fullness * pups(harvest_rate, share) / pups(0, 1 / unfished)
-        )
+        return level.recruiting_share(harvest_rate, fullness) if saturating else 1.0
 
     def surplus(harvest_rate: float) -> float:
-        daughters = dynamics.per_recruit.daughters(mortality, harvest_rate)
-        return daughters * recruiting(harvest_rate, 1 / daughters) - 1
+        return level.daughters(mortality, harvest_rate) * recruiting(harvest_rate) - 1
 
     rate = scenario.fishery.harvest_rate
     harvest = falling_root(surplus, 0.0, SUPPLIED_HARVEST_RATE) if rate == "stable" else rate
     named["initial_harvest_rate"] = float(harvest)
     if density:
-        share = falling_root(lambda share: recruiting(harvest, share) - share, 1e-4, 1.0)
+        share = recruiting(harvest)
         if not saturating and population.capacity == population.females:
-            share = min(1.0, 1 / dynamics.per_recruit.daughters(mortality, harvest))
+            share = min(1.0, 1 / level.daughters(mortality, harvest))
         named["recruiting_share"] = share
     return named
 

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from ckmr_ibm.estimation.fit import Fit
-from ckmr_ibm.estimation.results.projection import project
+from ckmr_ibm.estimation.results.fitted_model import NOT_PROJECTED
 from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.genetics.genotyping import SimulatedGenotypes, simulate_genotypes
 from ckmr_ibm.own_methods.beliefs import analysts_scenario
@@ -152,7 +152,9 @@ class Replicate(PopulationStages):
         population = self.population(scenario)
 
         def project_fit(*arguments: Any, **options: Any) -> Any:
-            return project(scenario, self.fit(scenario).summary, *arguments, **options)
+            if not (fitted := self.fit(scenario).model):
+                raise InputError(NOT_PROJECTED)
+            return fitted.project(*arguments, **options)
 
         seed, logbook = stream(self.seed, STATUS), population.fleet_records.get("logbook")
         records = (population.catches, population.index)

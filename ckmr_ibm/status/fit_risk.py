@@ -23,7 +23,7 @@ from ckmr_ibm.status.risk_measures import (
 from kinfinding.support.errors import InputError
 
 Project = Callable[..., Any]
-"""`estimation.projection.project`, with its scenario and fit already given."""
+"""The method `project` of a fitted model."""
 
 _MULTIPLES, _RECENT_YEARS, _LOW_SHARE = (0.5, 1.0, 1.5, 2.0), 3, 0.2
 

@@ -9,7 +9,7 @@ from scipy.stats import binom
 
 from ckmr_ibm.estimation.data.layers import LAYERS
 from ckmr_ibm.estimation.fit import fit
-from ckmr_ibm.estimation.likelihood.observations import set_up
+from ckmr_ibm.estimation.likelihood.assembly import set_up
 from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.planning.precision import design
 from ckmr_ibm.planning.true_state import true_state
@@ -88,20 +88,17 @@ def test_expected_counts_match_the_simulated_means(case):
     )
     for seed in range(replicates):
         data, _, quantities = simulated(scenario, seed)
-        problem = set_up(read_scenario(scenario), replace(data, catches=None), [])
-        model, cells = problem.model, problem.model.cells
+        model = set_up(read_scenario(scenario), replace(data, catches=None), [])
+        cells = model.pairs.cells
         realised = ("initial_females", *(("nu", "theta", "gamma") if case in BREEDING else ()))
         truth |= {name: row(quantities, name)["truth"] for name in realised}
-        expected = model.expected(model.parameters.vector(truth)[None])[0]
-        cohort, region = model.groups.cohort, model.groups.region
+        expected = model.pairs.by_cell(model.state(model.parameters.vector(truth)[None]))[0]
+        cohort, region = model.pairs.groups.cohort, model.pairs.groups.region
         gap = cohort[cells.second] - cohort[cells.first]
         span = np.select([gap == 0, gap > 6], [0, 1], 2 + gap % 2)
         kind = (cells.layer * 4 + span) * 2 + (region[cells.first] == region[cells.second])
         counts.append(
-            [
-                np.bincount(kind, c[: len(kind)], 8 * len(LAYERS))
-                for c in (problem.observed, expected)
-            ]
+            [np.bincount(kind, c, 8 * len(LAYERS)) for c in (model.pairs.counted, expected)]
         )
     found, expected = np.array(counts).swapaxes(0, 1)
     common = expected.mean(axis=0) > 5

@@ -12,8 +12,7 @@ from ckmr_ibm.estimation.fit import fit
 from ckmr_ibm.estimation.inference.averaging import average_over_biology
 from ckmr_ibm.estimation.inference.optimiser import maximise
 from ckmr_ibm.estimation.inference.starting_values import _other_age_labels, starting_vector
-from ckmr_ibm.estimation.likelihood.observations import set_up
-from ckmr_ibm.estimation.likelihood.total import Likelihood
+from ckmr_ibm.estimation.likelihood.assembly import set_up
 from ckmr_ibm.estimation.parameters.vector import Parameter, Parameters
 from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.scenario.estimation import Prior
@@ -56,7 +55,7 @@ def test_the_average_is_that_of_many_fits_with_the_value_fixed(key, sd, changes,
     assert 0.9 < cv / spread < widest
 
 
-def fits_on_a_grid(likelihood, optimum, places):
+def fits_on_a_grid(model, optimum, places):
     """The slow twin: a full fit at each node of a grid over two values, and its weight."""
     shrunk = optimum.shrinkage
     covariance = np.linalg.inv(optimum.point.information + np.diag(shrunk.precision))
@@ -67,16 +66,15 @@ def fits_on_a_grid(likelihood, optimum, places):
         centre, precision = shrunk.centre.copy(), shrunk.precision.copy()
         centre[places], precision[places] = optimum.vector[places] + axes @ nodes[pair], 1e6
         held = replace(shrunk, centre=centre, precision=precision)
-        vectors.append(vector := maximise(likelihood, optimum.vector, held=held).vector)
-        loss = likelihood.loss(vector) + shrunk.loss(vector)
+        vectors.append(vector := maximise(model, optimum.vector, held=held).vector)
+        loss = model.loss(vector) + shrunk.loss(vector)
         logs.append((np.log(weights[pair]) + nodes[pair] ** 2 / 2).sum() - loss)
     return np.array(vectors), softmax(logs)
 
 
 def at_its_mode(scenario, data):
-    problem = set_up(read_scenario(scenario, data), data, [])
-    likelihood = Likelihood(problem.model, problem.observed)
-    return likelihood, maximise(likelihood, starting_vector(likelihood))
+    model = set_up(read_scenario(scenario, data), data, [])
+    return model, maximise(model, starting_vector(model))
 
 
 MATURITY = {"species.male_maturity.a50": (3.0, 1.0)}
@@ -100,13 +98,13 @@ def test_two_values_that_act_together_are_averaged_as_on_a_grid(priors, per_year
     }
     scenario, errors = small("mako", SHORT_LIFE, changes), []
     for seed in range(3):
-        likelihood, optimum = at_its_mode(scenario, simulated(scenario, seed)[0])
-        model, names = likelihood.model, likelihood.parameters.names
+        model, optimum = at_its_mode(scenario, simulated(scenario, seed)[0])
+        names = model.parameters.names
         if near_a_bound:
             place = names.index("natural_mortality")
             model.parameters.lower[place] = optimum.vector[place] - 1e-3
-        grid, weights = fits_on_a_grid(likelihood, optimum, [names.index(key) for key in priors])
-        average = average_over_biology(likelihood, optimum).vector
+        grid, weights = fits_on_a_grid(model, optimum, [names.index(key) for key in priors])
+        average = average_over_biology(model, optimum).vector
         vectors = np.vstack([optimum.vector, average, grid])
         logs = np.log(model.dynamics.quantities(model.values(vectors))["adults"])
         errors.append(np.abs(logs[:2] - weights @ logs[2:]).mean(axis=1))
@@ -129,9 +127,9 @@ def test_weak_data_do_not_send_the_average_where_the_data_rule_it_out(changes):
     scenario = small("mako", SHORT_LIFE, UNCERTAIN, known_side, changes)
     for seed in range(6):
         data = replace(simulated(scenario, seed)[0], catch_at_age=None)
-        likelihood, optimum = at_its_mode(scenario, data)
-        average = average_over_biology(likelihood, optimum).vector
-        assert likelihood.loss(average) - likelihood.loss(optimum.vector) < 1.92
+        model, optimum = at_its_mode(scenario, data)
+        average = average_over_biology(model, optimum).vector
+        assert model.loss(average) - model.loss(optimum.vector) < 1.92
 
 
 def test_averaged_quantities_still_add_up():

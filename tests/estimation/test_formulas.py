@@ -9,6 +9,7 @@ from ckmr_ibm.estimation.data.shared_parents import within_hauls
 from ckmr_ibm.estimation.dynamics.adults_only import AdultsOnly
 from ckmr_ibm.estimation.dynamics.age_structured import AgeStructured
 from ckmr_ibm.estimation.dynamics.regions import Fidelity
+from ckmr_ibm.estimation.kinship.half_siblings import p_hsp_among_adults
 from ckmr_ibm.estimation.kinship.repeat_breeding import same_first_sire
 from ckmr_ibm.estimation.parameters.vector import DEVIATIONS
 from ckmr_ibm.estimation.settings.analysis import read_scenario
@@ -35,12 +36,13 @@ def test_adults_that_breed_once_are_those_that_have_just_matured():
     once = analysis_of(ADULTS_ONLY, {"reproduction.breeds_once": True, "reproduction.interval": 1})
     values = {"reference_adults": 1000.0, "trend": 0.05, "adult_survival": 0.8}
     values = {name: np.array([value]) for name, value in values.items()}
-    stock = AdultsOnly(once, years, 2022, 2020).demography(values, years)
+    stock = AdultsOnly(once, years, 2022, 2020).stock(values, years)
     ogive = (ages > 0) / (1 + 19.0 ** ((5 - ages) / 2))
     spawners = np.diff(ogive, prepend=0) * (0.8 * np.exp(-0.05)) ** ages
     females = stock.numbers[0, 0, 0] * stock.biology.maturity[0, 0]
     assert females == pytest.approx(500 * spawners / spawners.sum(), abs=1e-6)
-    assert stock.half_siblings[..., 0].all() and not stock.half_siblings[..., 1:].any()
+    shared = p_hsp_among_adults(stock, 3)
+    assert shared[..., 0].all() and not shared[..., 1:].any()
 
 
 def test_a_kept_mate_must_live_through_every_year_between_the_litters():
@@ -59,8 +61,8 @@ def test_the_male_mortality_ratio_multiplies_the_instantaneous_rate():
     )
     values = {"reference_adults": 1000.0, "trend": 0.0, "adult_survival": 0.8}
     values = {name: np.array([value]) for name, value in values.items()}
-    stock = AdultsOnly(analysis, years, 2022, 2020).demography(values, years)
-    assert stock.half_siblings[0, :, 0, 1] == pytest.approx(np.array([0.8, 0.64]) / 500)
+    stock = AdultsOnly(analysis, years, 2022, 2020).stock(values, years)
+    assert p_hsp_among_adults(stock, 3)[0, :, 0, 1] == pytest.approx(np.array([0.8, 0.64]) / 500)
 
 
 def test_a_mother_that_sometimes_homes_pups_twice_in_one_place_as_a_simulated_one_does():
@@ -78,7 +80,7 @@ def test_biomass_begins_with_the_stated_age():
     analysis, years = analysis_of({"estimation.biomass_age": 3}), range(2021, 2024)
     dynamics = AgeStructured(analysis, np.zeros(len(analysis.years)), 2023)
     values = {parameter.name: np.array([parameter.start]) for parameter in dynamics.parameters}
-    stock = dynamics.stock(values | {DEVIATIONS: np.zeros((1, dynamics.effects.count))}, years)
+    stock = dynamics.stock(values | {DEVIATIONS: np.zeros((1, len(dynamics.effects.years)))}, years)
     kg = stock.numbers[0] * life_history(small("mako", SHORT_LIFE)).weight[:, None]
     assert dynamics.series(stock)["biomass"][0] == pytest.approx(
         kg[..., 3:].sum(axis=(0, 2)) / 1000

@@ -138,7 +138,7 @@ def test_probabilities_match_the_plain_equations(lethal, sexes):
         "HCP": cousins(half),
     }
     line = () if len(sexes) == 2 else (MATERNAL_LINE,)
-    fast = model.true_kin(vector, list(equations), *line)
+    fast = model.pairs.true_kin(model.state(vector[None]), list(equations), *line)
     cells = [(0, 0), (0, 9), (2, 4), (3, 8), (5, 9), (6, 6), (7, 8), (8, 9)]
     for (kin, equation), matrix in zip(equations.items(), fast, strict=True):
         wanted = [equation(i, j) for i, j in cells]

@@ -1,12 +1,13 @@
 """Design, sample size, the aggregate operating model, projections and their reports."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from ckmr_ibm.estimation.fit import fit
-from ckmr_ibm.estimation.results.projection import project
+from ckmr_ibm.estimation.results.fitted_model import FittedModel
 from ckmr_ibm.planning.aggregate import simulate_aggregate
 from ckmr_ibm.planning.precision import design
 from ckmr_ibm.planning.sample_size import sample_size
@@ -88,7 +89,9 @@ def test_a_projection_continues_the_fit():
     data = ideal()[0]
     result = fit(small(), data)
     summary = json.loads(json.dumps(result.summary, allow_nan=False))
-    paths = project(small(), summary, [0, 50, 1e5], years=10, draws=400, seed=SEED)
+    paths = result.model.project([0, 50, 1e5], years=10, draws=400, seed=SEED)
+    stored = FittedModel.load(small(), summary).project([50], years=10, draws=400, seed=SEED)
+    assert stored.adults[0] == pytest.approx(paths.adults[1])
     fitted, first = row(result.estimates, "adults", 2031), np.log(paths.adults[0, :, 0])
     assert paths.years[0] == 2031
     assert np.median(first) == pytest.approx(np.log(fitted["estimate"]), abs=0.2 * first.std())
@@ -96,16 +99,34 @@ def test_a_projection_continues_the_fit():
     assert (np.diff(paths.adults[:, :, -1], axis=0) < 0).all()
     assert np.median(paths.yields[1]) == pytest.approx(50)
     assert (paths.yields[2] <= 0.95 * paths.exploitable_biomass[2]).all()
-    adults_only = fit(small("mako-ideal", ADULTS_ONLY), data).summary
+    adults_only = fit(small("mako-ideal", ADULTS_ONLY), data)
     with pytest.raises(InputError, match="age-structured"):
-        project(small(), adults_only, [0], years=1, draws=1, seed=SEED)
+        adults_only.model.project([0], years=1, draws=1, seed=SEED)
+    with pytest.raises(InputError, match="age-structured"):
+        FittedModel.load(small(), adults_only.summary)
+
+
+def test_a_fit_that_starts_from_an_earlier_one_gets_there_sooner():
+    data = ideal()[0]
+    early = data.samples.query("sample_year < 2030")
+    pairs = data.pairs[data.pairs[["id_1", "id_2"]].isin(set(early["id"])).all(axis=1)]
+    earlier = fit(small(), replace(data, samples=early, pairs=pairs)).model
+    cold, warm = fit(small(), data), fit(small(), data, start=earlier)
+    wanted = row(cold.estimates, "adults", 2025)
+    assert row(warm.estimates, "adults", 2025)["estimate"] == pytest.approx(
+        wanted["estimate"], abs=0.02 * wanted["se"]
+    )
+    assert (
+        warm.model.quantities()["adults"][0, 5] == row(warm.estimates, "adults", 2025)["estimate"]
+    )
+    assert fit(small(), data, start=cold.model).summary["steps"] <= 2 < cold.summary["steps"]
 
 
 def test_noise_in_projected_recruitment_leaves_the_mean_alone():
-    summary = fit(small(), ideal()[0]).summary
-    certain = summary | {"covariance_factor": 0 * np.array(summary["covariance_factor"])}
+    fitted = fit(small(), ideal()[0]).model
+    certain = replace(fitted, covariance_factor=0 * fitted.covariance_factor)
     steady, noisy = (
-        project(small(), certain | {"deviation_sd": sd}, [0], years=10, draws=draws, seed=SEED)
+        replace(certain, deviation_sd=sd).project([0], years=10, draws=draws, seed=SEED)
         for sd, draws in ((0.0, 1), (0.6, 400))
     )
     ratios = noisy.exploitable_biomass[0, :, -1] / steady.exploitable_biomass[0, 0, -1]

@@ -6,9 +6,9 @@ from typing import get_args
 import numpy as np
 import pytest
 
-from ckmr_ibm.estimation.dynamics.demography import side_by_side
-from ckmr_ibm.estimation.fit import fit_problem
-from ckmr_ibm.estimation.likelihood.total import Likelihood
+from ckmr_ibm.estimation.dynamics.stock import side_by_side
+from ckmr_ibm.estimation.fit import fit_model
+from ckmr_ibm.estimation.likelihood.catch_at_age import CatchAtAge
 from ckmr_ibm.estimation.parameters.derivatives import linearise
 from ckmr_ibm.planning.expected_study import expected_study
 from ckmr_ibm.scenario.estimation import Correction
@@ -60,21 +60,27 @@ CASES = {
 
 
 def own_problem(changes, scale=1.0, deviations=0.0):
-    problem = expected_study(small("mako", changes), []).problem
-    model = problem.model
-    model.cells = replace(model.cells, comparisons=model.cells.comparisons * scale)
-    if model.ages:
-        model.ages = replace(model.ages, counts=model.ages.counts * scale)
+    """A model whose data are the counts that it expects."""
+    model = expected_study(small("mako", changes), []).model
+    pairs = model.pairs
+    pairs.cells = replace(pairs.cells, comparisons=pairs.cells.comparisons * scale)
+    pairs.trials = pairs.trials * scale
+    if ages := model.term(CatchAtAge):
+        ages.counts = ages.counts * scale
     vector = model.parameters.vector(TRUTH)
     vector[model.parameters.random] = deviations
-    return replace(problem, observed=model.expected(vector[None])[0]), vector
+    state = model.state(vector[None])
+    (pairs.counted,) = pairs.by_cell(state)
+    for term in model.counts.terms:
+        (term.observed,) = term.predict(state)
+    return model, vector
 
 
 def recovery_error(changes):
-    problem, _ = own_problem(changes)
-    result = fit_problem(problem)
+    model, _ = own_problem(changes)
+    result = fit_model(model)
     assert result.converged
-    names = problem.model.parameters.names
+    names = model.parameters.names
     return max(abs(row(result.estimates, n)["estimate"] / TRUTH[n] - 1) for n in names), result
 
 
@@ -94,33 +100,35 @@ def test_parameters_come_back(case):
     ],
 )
 def test_spread_of_deviations_comes_back(changes, name, sd):
-    parameters = own_problem(changes)[0].model.parameters
+    parameters = own_problem(changes)[0].parameters
     deviations = np.random.default_rng(1).choice([-sd, sd], parameters.num_deviations)
     deviations -= sd**2 / 2 * parameters.effects.mean_one
-    problem, vector = own_problem(changes, 1e9, deviations)
-    estimates = fit_problem(problem).estimates
+    model, vector = own_problem(changes, 1e9, deviations)
+    estimates = fit_model(model).estimates
     # Degrees of freedom go to the level and the trend, so the sd is not exactly that of the draws.
     assert row(estimates, name)["estimate"] == pytest.approx(sd, rel=0.05)
-    year = problem.model.dynamics.reported_years.index(2025)
-    truth = problem.model.quantities(vector[None])["adults"][0, year]
+    year = model.dynamics.reported_years.index(2025)
+    truth = model.quantities(vector[None])["adults"][0, year]
     assert row(estimates, "adults", 2025)["estimate"] == pytest.approx(truth, rel=1e-3)
 
 
 def derivative_error(changes):
-    problem, vector = own_problem(changes, deviations=0.05)
-    model, direction = problem.model, np.random.default_rng(0).normal(size=(4, len(vector)))
-    likelihood, step = Likelihood(model, np.round(problem.observed)), 1e-6 * direction
+    model, vector = own_problem(changes, deviations=0.05)
+    direction = np.random.default_rng(0).normal(size=(4, len(vector)))
+    step = 1e-6 * direction
+    for term in model.counts.terms:
+        term.observed = np.round(term.observed)
     errors = []
     for function, blocks in (
-        (model.expected, model.blocks),
+        (model.predict, model.blocks),
         (lambda batch: side_by_side(model.quantities(batch)), None),
     ):
         value, jacobian = linearise(function, vector, blocks)
         differences = (function(vector + step) - function(vector - step)) / 2e-6
         scale = np.abs(value) + np.abs(jacobian).sum(axis=1) + 1e-9
         errors.append(np.abs((differences - direction @ jacobian.T) / scale).max())
-    slopes = [(likelihood.loss(vector - s) - likelihood.loss(vector + s)) / 2e-6 for s in step]
-    gradient = likelihood.at(vector).gradient
+    slopes = [(model.loss(vector - s) - model.loss(vector + s)) / 2e-6 for s in step]
+    gradient = model.at(vector).gradient
     return max(*errors, np.abs(slopes - direction @ gradient).max() / np.abs(gradient).sum())
 
 

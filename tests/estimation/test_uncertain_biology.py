@@ -10,10 +10,10 @@ from scipy import stats
 
 from ckmr_ibm.estimation.fit import fit
 from ckmr_ibm.estimation.inference.averaging import Average
-from ckmr_ibm.estimation.likelihood.observations import set_up
-from ckmr_ibm.estimation.likelihood.total import Likelihood
+from ckmr_ibm.estimation.likelihood.aged_animals import AgedAnimals
+from ckmr_ibm.estimation.likelihood.assembly import set_up
 from ckmr_ibm.estimation.parameters.priors import BoundedPrior
-from ckmr_ibm.estimation.results.projection import project
+from ckmr_ibm.estimation.results.fitted_model import FittedModel
 from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.planning.precision import design
 from ckmr_ibm.report.fit import fit_sections
@@ -94,12 +94,12 @@ def test_a_normal_score_is_a_quantile_of_the_prior(prior, plain):
 )
 def test_the_score_is_the_slope_of_the_likelihood(changes):
     scenario = short(ERRORS, UNCERTAIN, changes)
-    problem = set_up(read_scenario(scenario), simulated(scenario)[0], [])
-    likelihood, parameters = Likelihood(problem.model, problem.observed), problem.model.parameters
+    model = set_up(read_scenario(scenario), simulated(scenario)[0], [])
+    parameters = model.parameters
     vector = parameters.vector({"initial_females": 2e4, "reference_adults": 8e3})
     steps = 1e-4 * np.eye(parameters.size)[: len(parameters.free) + 1]
-    slopes = [(likelihood.loss(vector - s) - likelihood.loss(vector + s)) / 2e-4 for s in steps]
-    assert likelihood.at(vector).gradient[: len(steps)] == pytest.approx(slopes, rel=2e-3, abs=2e-3)
+    slopes = [(model.loss(vector - s) - model.loss(vector + s)) / 2e-4 for s in steps]
+    assert model.at(vector).gradient[: len(steps)] == pytest.approx(slopes, rel=2e-3, abs=2e-3)
 
 
 def test_wrong_beliefs_bias_a_known_fit_and_not_an_uncertain_one():
@@ -197,11 +197,11 @@ def test_samples_that_were_aged_and_measured_give_the_growth():
     some = data.samples.assign(age=data.samples["age"].where(data.samples.index % 5 == 0))
     for ageing in ("exact", "length"):
         analysis = read_scenario(load_scenario(scenario, {"sampling.ageing": ageing}))
-        aged = set_up(analysis, replace(data, samples=some), []).model.aged_animals
+        aged = set_up(analysis, replace(data, samples=some), []).term(AgedAnimals)
         assert aged.lengths["count"].sum() == 300
     # These ages may have come from the lengths.
     most = data.samples.assign(age=data.samples["age"].where(data.samples.index > 0))
-    assert set_up(analysis, replace(data, samples=most), []).model.aged_animals is None
+    assert set_up(analysis, replace(data, samples=most), []).term(AgedAnimals) is None
 
 
 OTHER_VALUES = {
@@ -238,9 +238,9 @@ OTHER_VALUES = {
 def test_an_assumed_key_changes_the_model_or_is_warned_of(model):
     def set_up_with(*changes):
         scenario = short({"estimation.model": model}, *changes)
-        model_ = set_up(read_scenario(scenario), skewed()[0], []).model
+        model_ = set_up(read_scenario(scenario), skewed()[0], [])
         values = {"initial_females": 2e4, "initial_harvest_rate": 0.1, "natural_mortality": 0.2}
-        return model_.expected(model_.parameters.vector(values)[None])[0], model_.analysis.unread
+        return model_.predict(model_.parameters.vector(values)[None])[0], model_.analysis.unread
 
     usual, _ = set_up_with()
     for key, value in OTHER_VALUES.items():
@@ -272,8 +272,8 @@ def test_the_design_knows_what_aged_animals_buy():
 def test_a_projection_carries_the_estimated_biology():
     summary = json.loads(json.dumps(naive_fit().summary, allow_nan=False))
     scenario, seed = short(SKEWED, NAIVE, UNCERTAIN), np.random.SeedSequence(1)
-    paths = project(
-        scenario, summary | {"last_sample_year": 2026}, [0], years=2, draws=400, seed=seed
+    paths = FittedModel.load(scenario, summary | {"last_sample_year": 2026}).project(
+        [0], years=2, draws=400, seed=seed
     )
     fitted, first = adults(naive_fit(), 2027), np.log(paths.adults[0, :, 0])
     assert np.median(first) == pytest.approx(np.log(fitted["estimate"]), abs=0.3 * first.std())

@@ -17,7 +17,9 @@ def recorded(tmp_path_factory):
 @pytest.mark.parametrize("name", fits.FITS)
 def test_estimates_and_errors_agree(recorded, name):
     results = fits.fit(name, recorded)
-    then = pd.read_csv(recorded / f"{fits.stem(name)}.csv").astype({"year": "Int64"})
+    then = pd.read_csv(recorded / f"{fits.stem(name)}.csv").astype(
+        {"year": "Int64", "note": object}
+    )
     now = then[["quantity", "year"]].merge(results.estimates, how="left", validate="1:1")
     assert now["note"].tolist() == then["note"].fillna("").tolist()
     for column in ("estimate", "se", "lower", "upper"):

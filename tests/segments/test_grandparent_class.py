@@ -7,7 +7,7 @@ import pytest
 
 from ckmr_ibm.estimation.data.layers import FSP, GRANDPARENT
 from ckmr_ibm.estimation.fit import fit
-from ckmr_ibm.estimation.likelihood.observations import set_up
+from ckmr_ibm.estimation.likelihood.assembly import set_up
 from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.planning.true_state import true_state
 from kinfinding import InputError
@@ -45,15 +45,15 @@ def test_each_class_has_the_pairs_that_the_model_expects(scenario):
         apart, together = (set_up(read_scenario(scenario), data, []) for data in both)
         values = truth | {"initial_females": row(quantities, "initial_females")["truth"]}
         counts, totals = (
-            each.model.expected(each.model.parameters.vector(values)[None])[0]
+            each.pairs.by_cell(each.state(each.parameters.vector(values)[None]))[0]
             for each in (apart, together)
         )
         assert counts.sum() == pytest.approx(totals.sum(), rel=1e-9)
         assert apart.observed.sum() == together.observed.sum()
-        cells, cohort = apart.model.cells, apart.model.groups.cohort
+        cells, cohort = apart.pairs.cells, apart.pairs.groups.cohort
         far = cohort[cells.second] - cohort[cells.first] >= 8
         second, like = cells.layer < FSP, cells.layer >= GRANDPARENT
-        found, counts = apart.observed[: len(far)], counts[: len(far)]
+        found = apart.pairs.counted
         shares = [
             [each[chosen & like].sum() / each[chosen].sum() for each in (found, counts)]
             for chosen in (second & far, second & ~far)
@@ -82,8 +82,11 @@ def test_patterns_and_their_rates_are_needed_together(scenario):
         replace(data, kinfinding=slow),
     ):
         problem = set_up(read_scenario(scenario), halfway, [])
-        assert not problem.found[GRANDPARENT:FSP].any()
-        assert problem.found.sum() == set_up(read_scenario(scenario), plain, []).found.sum()
+        assert not problem.pairs.seen.found[GRANDPARENT:FSP].any()
+        assert (
+            problem.pairs.seen.found.sum()
+            == set_up(read_scenario(scenario), plain, []).pairs.seen.found.sum()
+        )
     assert warned(fit(scenario, replace(data, pairs=plain.pairs)), "no lod_ggp_hsp")
     with pytest.raises(InputError, match="grandparent_pattern"):
         set_up(read_scenario(scenario), with_patterns(scenario, 0, {"HSP": 7, "GGP": 1})[0], [])

@@ -64,13 +64,13 @@ def status_risk(
     'CR'
     """
     if isinstance(source, Results) or inputs.is_folder(source):
-        from ckmr_ibm.estimation.results.projection import project
+        from ckmr_ibm.estimation.results.fitted_model import FittedModel
 
         summary, fit_file = inputs.fit_summary(source)
         status, scenario = inputs.settings("risk", inputs.scenario_in(source), changes)
         assert scenario is not None
         result = fit_risk(
-            partial(project, scenario, summary),
+            FittedModel.load(scenario, summary).project,
             recent_catch(summary),
             generation_length(scenario),
             status.risk,

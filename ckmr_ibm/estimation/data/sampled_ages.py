@@ -7,6 +7,7 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from ckmr_ibm.estimation.parameters.derivatives import at_least, normalised_exp
 from ckmr_ibm.scenario.curves import Floats
+from kinfinding.support.newton import Step, backtracking, minimise
 
 _RARE = 1e-6
 _CURVATURE_SD = 0.05
@@ -57,17 +58,21 @@ class SampledAges:
     def _optimum(self, likelihood: Floats, offset: Floats) -> tuple[Floats, Floats]:
         """The best curve, searched from the last one, and minus the Hessian there."""
         counts, penalty = self._counts, self._penalty
+        information = penalty
 
-        def assess(curve: Floats) -> tuple[float, Floats, Floats]:
+        def parts(curve: Floats) -> tuple[Floats, Floats]:
             ages = normalised_exp(offset + curve, 1)
-            joint = likelihood * ages
-            total = joint.sum(axis=(1, 2))
-            value = counts @ np.log(total) - curve @ penalty @ curve / 2
-            return value, joint / total[:, None, None], ages
+            return ages, likelihood * ages
 
-        curve = self._last
-        best, posterior, ages = assess(curve)
-        for _ in range(100):
+        def loss(curve: Floats) -> float:
+            total = parts(curve)[1].sum(axis=(1, 2))
+            return float(curve @ penalty @ curve / 2 - counts @ np.log(total))
+
+        def propose(curve: Floats) -> Step | None:
+            nonlocal information
+            ages, joint = parts(curve)
+            total = joint.sum(axis=(1, 2))
+            posterior = joint / total[:, None, None]
             scores = posterior.sum(axis=1) - posterior.sum(axis=2) @ ages
             gradient = counts @ scores - penalty @ curve
             found = np.tensordot(counts, posterior, 1)
@@ -76,18 +81,13 @@ class SampledAges:
             information = outer - np.diag(excess.sum(axis=0)) + crossed + crossed.T
             try:
                 factor = cho_factor(information, check_finite=False)
-                step = cho_solve(factor, gradient, check_finite=False)
+                move = cho_solve(factor, gradient, check_finite=False)
             except LinAlgError:  # Far from the optimum the likelihood need not be concave.
-                step = np.linalg.solve(outer + 1e-3 * np.eye(len(curve)), gradient)
-            if not gradient @ step > 1e-10:
-                break
-            for size in 0.5 ** np.arange(20):
-                value, *proposed = assess(curve + size * step)
-                if value > best:
-                    curve, best, (posterior, ages) = curve + size * step, value, proposed
-                    break
-            else:
-                break
-        if np.isfinite(best):
+                move = np.linalg.solve(outer + 1e-3 * np.eye(len(curve)), gradient)
+            here = float(curve @ penalty @ curve / 2 - counts @ np.log(total))
+            return Step(move, here, gradient @ move) if gradient @ move > 1e-10 else None
+
+        curve = minimise(loss, propose, self._last, search=backtracking(2, 20)).vector
+        if np.isfinite(information).all():
             self._last = curve
         return curve, information

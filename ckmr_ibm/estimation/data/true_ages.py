@@ -47,18 +47,11 @@ class TrueAges:
         joint = self._joint(biology)[0] if self.uncertain else self._likelihood(biology)
         return joint * (1 / joint.sum(axis=(2, 3), keepdims=True))
 
-    def predictions(self, biology: Biology) -> np.ndarray:
+    def log_densities(self, biology: Biology) -> np.ndarray:
         """`[set, value]`: the log density of each length, then the roughness of `p(age)`."""
         joint, curves = self._joint(biology)
         density = joint[:, self._lengths].sum(axis=(2, 3))
         return np.hstack([np.log(density), curves @ self._ages.roughness.T])
-
-    def assess(self, predictions: Floats) -> tuple[float, Floats, Floats]:
-        """Minus the log-likelihood, and each prediction's score and weight in the information."""
-        counts = self.readings.counts[self._lengths]
-        logs, roughness = np.split(predictions, [len(counts)])
-        loss = roughness @ roughness / 2 - counts @ logs
-        return float(loss), np.r_[counts, -roughness], np.r_[counts, np.ones_like(roughness)]
 
     def _joint(self, biology: Biology) -> tuple[np.ndarray, np.ndarray]:
         """The counts and the lengths ask for the same one in turn, so the last is kept."""

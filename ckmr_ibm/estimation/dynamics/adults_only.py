@@ -8,9 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from ckmr_ibm.estimation.biology.curves import Biology, column
-from ckmr_ibm.estimation.dynamics.demography import Demography, Quantities, adult_change
-from ckmr_ibm.estimation.dynamics.per_recruit import longevity_mortality
+from ckmr_ibm.estimation.dynamics.equilibrium import longevity_mortality
 from ckmr_ibm.estimation.dynamics.regions import region_sizes
+from ckmr_ibm.estimation.dynamics.stock import Quantities, Stock, adult_change
 from ckmr_ibm.estimation.parameters.derivatives import powers, running_product
 from ckmr_ibm.estimation.parameters.vector import DEVIATIONS, Parameter, RandomEffects, Values
 from ckmr_ibm.estimation.settings.analysis import Analysis
@@ -23,7 +23,7 @@ _SEX_RATIO_CV = 0.15
 class AdultsOnly:
     """Adults of a sex survive alike. `reference_adults` is their total in `reference_year`."""
 
-    abundance, indexed = "reference_adults", "adults"
+    abundance = "reference_adults"
 
     def __init__(
         self,
@@ -67,7 +67,7 @@ class AdultsOnly:
         self.effects: RandomEffects | None = None
         if settings.random_walk:
             seen = last_cohort - years.start
-            self.effects = RandomEffects("trend_sd", len(years) - 1, seen, 0.2, mean_one=False)
+            self.effects = RandomEffects("trend_sd", years[1:], seen, 0.2, mean_one=False)
 
     def _female_share_prior(self) -> Prior:
         """What the ogives imply. The further from a half, the more it rests on mortality."""
@@ -99,7 +99,7 @@ class AdultsOnly:
         males = females ** column(biology.species.male_mortality_ratio)[:, 0]
         return np.stack([females, values.get("male_survival", males)], axis=1)
 
-    def demography(self, values: Values, years: range) -> Demography:
+    def stock(self, values: Values, years: range) -> Stock:
         biology = self.beliefs.at(values)
         adults, survival = self._adults(values, years), self._survival(values, biology)
         ages = biology.ages
@@ -108,25 +108,21 @@ class AdultsOnly:
         if biology.breeding.breeds_once:
             at_age = at_age * running_product(np.exp(-biology.breeding_mortality))
         at_age = at_age / (at_age * biology.maturity).sum(axis=2, keepdims=True)
-        output = biology.output / (at_age * biology.output).sum(axis=2, keepdims=True)
-        fecundity = biology.fecundity / (at_age * biology.output).sum(axis=2, keepdims=True)
-        later = np.minimum(ages[:, None] + np.arange(len(years)), ages[-1])
-        again = ((at_age * output)[:, :, None] @ fecundity[:, :, later])[:, :, 0]
-        if biology.breeding.breeds_once:
-            again = again * (np.arange(len(years)) == 0)
-        breeding = (at_age * biology.maturity * biology.breeding_chance).sum(axis=2, keepdims=True)
-        return Demography(
+        # An adult's mean output is 1, so that the total reproductive output is the adults.
+        mean_output = (at_age * biology.output).sum(axis=2, keepdims=True)
+        return Stock(
             years,
             biology,
-            output,
-            fecundity,
-            adults,
-            adults[..., None] * at_age[:, :, None],
-            (powers(survival, len(years)) * again)[:, :, None] * (1 / adults)[..., None],
-            adults * breeding,
-            np.repeat(survival[..., None], len(ages), axis=2),
-            np.zeros((len(adults), len(years))),
+            numbers=adults[..., None] * at_age[:, :, None],
+            natural_survival=np.repeat(survival[..., None], len(ages), axis=2),
+            removals=np.zeros((1, 2, len(years), len(ages))),
+            harvest_rate=np.zeros((1, len(years))),
+            output_at_age=biology.output / mean_output,
+            fecundity_at_age=biology.fecundity / mean_output,
         )
+
+    def indexed(self, stock: Stock) -> np.ndarray:
+        return stock.output.sum(axis=1)
 
     def quantities(self, values: Values) -> Quantities:
         adults = self._adults(values, self.reported_years)

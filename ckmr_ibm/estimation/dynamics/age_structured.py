@@ -6,47 +6,34 @@ See "The age-structured model" in docs/methods/estimation.md.
 from __future__ import annotations
 
 from copy import copy
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ckmr_ibm.estimation.biology.curves import Biology
-from ckmr_ibm.estimation.dynamics.demography import Demography, Quantities, adult_change
-from ckmr_ibm.estimation.dynamics.per_recruit import (
+from ckmr_ibm.estimation.dynamics.equilibrium import (
     SUPPLIED_HARVEST_RATE,
     PerRecruit,
-    growth_rate,
     longevity_mortality,
     natural_survival,
     survivors,
 )
+from ckmr_ibm.estimation.dynamics.stock import Quantities, Stock, adult_change
 from ckmr_ibm.estimation.parameters.vector import DEVIATIONS, Parameter, RandomEffects, Values
 from ckmr_ibm.estimation.settings.analysis import Analysis
 from ckmr_ibm.scenario.curves import FEMALE, MALE, Floats
 from ckmr_ibm.scenario.partial import GROWTH, LITTER_SIZE, WEIGHT
 from kinfinding.support.errors import InputError
+from kinfinding.support.roots import euler_lotka
 
 MAX_HARVEST_RATE = 0.95
 _LIGHT_HARVEST_RATE = 0.05
 
 
-@dataclass(frozen=True)
-class Stock:
-    years: range
-    biology: Biology
-    numbers: np.ndarray
-    """`[set, sex, year, age]` at the census. Age 0 is that year's pups."""
-    harvest_rate: np.ndarray
-    """`[set, year]`."""
-    natural_survival: np.ndarray
-    """`[set, sex, age]`."""
-
-
 class AgeStructured:
     """`tonnes` runs from `first_year` to the last reported year. NaN keeps the harvest rate."""
 
-    abundance, indexed = "initial_females", "exploitable_biomass"
+    abundance = "initial_females"
 
     def __init__(
         self, analysis: Analysis, tonnes: Floats, last_data_year: int, start: Biology | None = None
@@ -73,7 +60,7 @@ class AgeStructured:
         max_age = self.beliefs.species.max_age
         self.effects: RandomEffects | None = RandomEffects(
             "recruitment_sd",
-            count=max_age + len(tonnes),
+            range(first - max_age, first + len(tonnes)),
             seen=max_age + int(np.clip(last_data_year - first + 1, 0, len(tonnes))),
             plausible_sd=0.5,
             mean_one=True,
@@ -132,9 +119,15 @@ class AgeStructured:
             "recruiting_share": min(1.0, 1 / level.daughters(mortality, harvest)),
         }
 
-    def stock(self, values: Values, years: range, tonnes: Floats | None = None) -> Stock:
+    def continued(self, years: range, tonnes: float) -> AgeStructured:
+        """With this catch in each of these years, which then end the series."""
+        future, past = copy(self), self.tonnes[: years.start - self._first]
+        future.tonnes = np.concatenate([past, np.full(len(years), tonnes)])
+        return future
+
+    def stock(self, values: Values, years: range) -> Stock:
         """Before `first_year` the stock is in steady growth, but for its cohorts' deviations."""
-        tonnes, biology = self.tonnes if tonnes is None else tonnes, self.beliefs.at(values)
+        tonnes, biology = self.tonnes, self.beliefs.at(values)
         first, max_age, fecund = self._first, biology.ages[-1], biology.recruits_per_female
         span = range(min(years.start, first), max(years.stop, first + 1))
         now = first - span.start
@@ -147,7 +140,7 @@ class AgeStructured:
             daughters = each[:, FEMALE] * fecund * np.exp(-growth[:, None] * biology.ages)
             fecund = fecund / daughters.sum(axis=1, keepdims=True)
         else:
-            growth = growth_rate(each[:, FEMALE] * fecund * share[:, None])
+            growth = euler_lotka(each[:, FEMALE] * fecund * share[:, None])
 
         multipliers = np.exp(values[DEVIATIONS])
         recruits = np.exp(growth[:, None] * np.arange(-now - max_age, 1))
@@ -159,6 +152,8 @@ class AgeStructured:
         np.multiply(each[:, :, None], by_age[:, None], out=numbers[:, :, : now + 1])
 
         harvest = np.repeat(rate[:, None], len(span), axis=1)
+        removals = np.empty_like(numbers)
+        removals[:, :, :now] = (rate[:, None, None] * biology.selectivity)[:, :, None]
         tonnes_each = biology.selectivity * biology.weight / 1000
         # Beverton-Holt, with its constant set by the share of pups that recruit in the first year.
         saturation = (1 / share - 1) / (numbers[:, FEMALE, now] * fecund).sum(axis=1)
@@ -171,63 +166,29 @@ class AgeStructured:
             if not np.isnan(tonnes[step]):
                 rate = _capped(tonnes[step] / (alive * tonnes_each).sum(axis=(1, 2)))
             harvest[:, index] = rate
+            removals[:, :, index] = rate[:, None, None] * biology.selectivity
             if index + 1 < len(span):
-                alive *= 1 - rate[:, None, None] * biology.selectivity
+                alive *= 1 - removals[:, :, index]
                 numbers[:, :, index + 1, 1:] = alive[:, :, :-1]
                 numbers[:, :, index + 1, 0] = 0
-        wanted = slice(years.start - span.start, years.stop - span.start)
-        return Stock(years, biology, numbers[:, :, wanted], harvest[:, wanted], natural)
+        curves = biology.output, biology.fecundity
+        return Stock(span, biology, numbers, natural, removals, harvest, *curves).during(years)
 
-    def demography(self, values: Values, years: range) -> Demography:
-        stock = self.stock(values, years)
-        biology = stock.biology
-        curves = np.broadcast_arrays(biology.output, biology.maturity * biology.breeding_chance)
-        totals = stock.numbers @ np.stack(curves, axis=3)
-        output = totals[..., 0]
-        per_output = 1 / output
-        earlier = np.maximum(np.arange(len(years))[:, None] - biology.ages, 0)
-        shared = stock.numbers @ self._output_pairs(biology)
-        shared *= per_output[..., None]
-        shared *= per_output[:, :, earlier]
-        return Demography(
-            years,
-            biology,
-            biology.output,
-            biology.fecundity,
-            output,
-            stock.numbers,
-            shared,
-            totals[..., 1],
-            stock.natural_survival,
-            stock.harvest_rate,
-        )
-
-    def _output_pairs(self, biology: Biology) -> np.ndarray:
-        """`[set, sex, age, gap]`: output `gap` years ago times output now, given the first."""
-        stays_mature = (
-            self._analysis.corrects("persistent-maturity")
-            and biology.breeding.maturity == "persistent"
-        )
-        now = biology.fecundity if stays_mature else biology.output
-        # A pup has no output, so age 0 stands for the years before birth too.
-        earlier_age = np.maximum(biology.ages[:, None] - biology.ages, 0)
-        return biology.output[:, :, earlier_age] * now[..., None]
+    def indexed(self, stock: Stock) -> np.ndarray:
+        """The exploitable biomass, in tonnes."""
+        each = stock.natural_survival * stock.biology.selectivity * stock.biology.weight / 1000
+        return stock.total(each).sum(axis=1)
 
     def series(self, stock: Stock) -> Quantities:
         """The quantities that have a value in each year."""
-        biology = stock.biology
-
-        def total(each: np.ndarray) -> np.ndarray:
-            return (stock.numbers @ each[..., None])[..., 0]
-
+        biology, total = stock.biology, stock.total
         adults = total(biology.maturity)
-        exploitable = stock.natural_survival * biology.selectivity * biology.weight / 1000
         found = {
             "adults": adults.sum(axis=1),
             "adult_females": adults[:, FEMALE],
             "adult_males": adults[:, MALE],
-            "reproductive_output": total(biology.output)[:, FEMALE],
-            "exploitable_biomass": total(exploitable).sum(axis=1),
+            "reproductive_output": stock.output[:, FEMALE],
+            "exploitable_biomass": self.indexed(stock),
             "recruits": stock.numbers[..., 0].sum(axis=1),
             "harvest_rate": stock.harvest_rate,
             "animals": stock.numbers.sum(axis=(1, 3)),
@@ -245,8 +206,7 @@ class AgeStructured:
         stock = self.stock(values, years)
         found, biology = self.series(stock), stock.biology
         adults = found["adults"]
-        escaping = 1 - stock.harvest_rate[:, None, :, None] * biology.selectivity[:, :, None]
-        staying = (biology.maturity * stock.natural_survival)[:, :, None] * escaping
+        staying = biology.maturity[:, :, None] * stock.survival(np.array(years))
         surviving = (stock.numbers * staying)[..., :-1].sum(axis=(1, 2, 3))
         found["adult_survival"] = surviving / adults.sum(axis=1)
         if len(years) > 1:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ckmr_ibm.estimation.dynamics.demography import Demography, Quantities
+from ckmr_ibm.estimation.dynamics.stock import Quantities, Stock
 from ckmr_ibm.estimation.parameters.derivatives import powers, running_product
 from ckmr_ibm.estimation.parameters.vector import Parameter, Values
 from ckmr_ibm.scenario.estimation import Estimation
@@ -105,7 +105,8 @@ def regional_quantities(
     return regional
 
 
-def fidelity(values: Values, stock: Demography) -> Fidelity:
+def fidelity(values: Values, stock: Stock, year: int) -> Fidelity:
+    """Parents have the ages that they have in `year`."""
     movement, maturity = values["movement"], stock.biology.maturity
     adult = 1 - np.stack([movement, values.get("male_movement", movement)], axis=1)[:, :, None]
     young = adult
@@ -113,7 +114,7 @@ def fidelity(values: Values, stock: Demography) -> Fidelity:
         young = 1 - values["juvenile_movement"][:, None, None]
     since_birth = running_product(maturity * adult + (1 - maturity) * young)
     homing = np.stack([values.get("philopatry", 0 * movement), 0 * movement], axis=1)[..., None]
-    parents = stock.numbers[:, :, -1] * stock.output_at_age
+    parents = stock.numbers[:, :, stock.years.index(year)] * stock.output_at_age
     settled = (parents * since_birth).sum(axis=2, keepdims=True) / parents.sum(
         axis=2, keepdims=True
     )

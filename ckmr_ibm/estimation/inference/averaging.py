@@ -13,12 +13,12 @@ import numpy as np
 from scipy.special import softmax
 
 from ckmr_ibm.estimation.biology.beliefs import affects_ages
-from ckmr_ibm.estimation.inference.optimiser import Optimum, bounded_step
+from ckmr_ibm.estimation.inference.optimiser import Optimum
 from ckmr_ibm.estimation.inference.surface import HELD, Surface
-from ckmr_ibm.estimation.likelihood.expected_counts import Model
-from ckmr_ibm.estimation.likelihood.total import Likelihood
+from ckmr_ibm.estimation.likelihood.model import Model
 from ckmr_ibm.estimation.parameters.derivatives import linearise
 from ckmr_ibm.scenario.curves import Floats
+from kinfinding.support.newton import bounded_step
 
 _NODES = np.sqrt(3.0) * np.array([-1.0, 0.0, 1.0])
 _WEIGHTS = np.array([1.0, 4.0, 1.0]) / 6
@@ -45,19 +45,19 @@ class Average:
     """What it adds to that of the normal approximation."""
 
 
-def average_over_biology(likelihood: Likelihood, optimum: Optimum) -> Average:
+def average_over_biology(model: Model, optimum: Optimum) -> Average:
     """One value at a time: move it each way, fit the rest again, and weigh the three fits."""
-    parameters, mode = likelihood.parameters, optimum.vector
+    parameters, mode = model.parameters, optimum.vector
     values = np.flatnonzero([p.scored and _is_averaged(p.name) for p in parameters.free])
     unmoved = Average(mode, np.zeros((len(mode),) * 2))
     if not (len(values) and optimum.converged):
         return unmoved
 
-    surface = Surface(likelihood, optimum)
+    surface = Surface(model, optimum)
     on_bound = (mode <= parameters.lower + 1e-8) | (mode >= parameters.upper - 1e-8)
     information = surface.information + np.diag(HELD * on_bound)
     covariance = np.linalg.inv(information)
-    at_mode, slopes = linearise(partial(_log_adults, likelihood.model), mode)
+    at_mode, slopes = linearise(partial(_log_adults, model), mode)
     errors = np.sqrt((slopes @ covariance * slopes).sum(axis=1))
     identified = errors < _UNIDENTIFIED_SE
     if not identified.any():
@@ -83,7 +83,7 @@ def average_over_biology(likelihood: Likelihood, optimum: Optimum) -> Average:
         if loss < losses[row]:
             ends[row], losses[row] = vector, loss
 
-    changes = _log_adults(likelihood.model, ends)[:, identified] - at_mode
+    changes = _log_adults(model, ends)[:, identified] - at_mode
     changes = np.nan_to_num(changes, posinf=0, neginf=0)
     changes = np.insert(changes.reshape(2, *linear.shape), 1, 0.0, axis=0)
     losses = np.insert(losses.reshape(2, -1), 1, 0.0, axis=0)
@@ -122,7 +122,7 @@ def _main_directions(slopes: Floats, linked: Floats) -> Floats:
 
 def _log_adults(model: Model, vectors: np.ndarray) -> np.ndarray:
     """`[set, value]`: of each sex and of both, in the years that the data reach."""
-    informed = np.array(model.dynamics.reported_years) < model.years.stop
+    informed = np.array(model.dynamics.reported_years) <= model.last_counted_year
     informed[0] = True
     found = model.dynamics.quantities(model.values(vectors))
     return np.log(np.hstack([found[name][:, informed] for name in _ADULTS if name in found]))

@@ -11,7 +11,9 @@ import numpy as np
 from scipy.special import softmax
 
 from ckmr_ibm.estimation.inference.optimiser import Optimum
-from ckmr_ibm.estimation.likelihood.observations import Families
+from ckmr_ibm.estimation.likelihood.model import Model
+from ckmr_ibm.estimation.likelihood.observed_pairs import Families
+from ckmr_ibm.estimation.likelihood.pairs import PairCounts
 from ckmr_ibm.estimation.parameters.vector import Parameters
 from ckmr_ibm.scenario.curves import Floats
 
@@ -47,12 +49,14 @@ class Uncertainty:
         return scale[:, None] * axes * np.sqrt(np.maximum(values, 0))
 
 
-def uncertainty(parameters: Parameters, optimum: Optimum, families: Families | None) -> Uncertainty:
-    point, marginal = optimum.point, optimum.marginal
+def uncertainty(model: Model, optimum: Optimum) -> Uncertainty:
+    parameters, point, marginal = model.parameters, optimum.point, optimum.marginal
     plain = np.linalg.inv(point.information + np.diag(optimum.shrinkage.precision))
     extra = np.zeros_like(plain)
-    if families is not None and len(families.cell):
-        extra = plain @ family_variance(families, point.scores) @ plain
+    pairs = model.term(PairCounts) if model.settings.variance == "families" else None
+    if pairs and pairs.families and len(pairs.families.cell):
+        scores = point.scores(model.rows([pairs]))[pairs.total_of]
+        extra = plain @ family_variance(pairs.families, scores) @ plain
     if not (marginal and parameters.effects) or parameters.effects.name in parameters.fixed:
         return Uncertainty(plain, extra, optimum.shrinkage.sd)
 

@@ -12,7 +12,7 @@ from scipy.special import softmax
 
 from ckmr_ibm.estimation.inference.laplace import Shrinkage
 from ckmr_ibm.estimation.inference.optimiser import Optimum, maximise
-from ckmr_ibm.estimation.likelihood.total import Likelihood
+from ckmr_ibm.estimation.likelihood.model import Model
 from ckmr_ibm.scenario.curves import Floats
 
 _RULED_OUT = 12.0
@@ -27,18 +27,15 @@ class CycleFit:
     cycle: str
     prior: float
     probability: float
-    likelihood: Likelihood
+    model: Model
     optimum: Optimum
 
 
-def fit_cycles(
-    likelihood: Likelihood, start: Floats, held: Shrinkage | None = None
-) -> list[CycleFit]:
+def fit_cycles(model: Model, start: Floats, held: Shrinkage | None = None) -> list[CycleFit]:
     """The likeliest comes first. A cycle that is known is the only one."""
-    model = likelihood.model
     breeding = model.analysis.beliefs.reproduction
     priors = model.analysis.cycles() or {(breeding.interval, breeding.cycle): 1.0}
-    models = [Likelihood(model.with_cycle(cycle), likelihood.observed) for cycle in priors]
+    models = [model.with_cycle(cycle) for cycle in priors]
     optima = [maximise(models[0], start, held=held)]
     # The deviations keep one sd, so that their densities have the same constant.
     shrunk = optima[0].shrinkage

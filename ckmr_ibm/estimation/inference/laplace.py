@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ckmr_ibm.estimation.likelihood.total import Point
+from ckmr_ibm.estimation.likelihood.model import Point
 from ckmr_ibm.estimation.parameters.vector import Parameters
 from ckmr_ibm.scenario.curves import Floats
 

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.dynamics.demography import index_of, side_by_side
+from ckmr_ibm.estimation.dynamics.stock import index_of, side_by_side
 from ckmr_ibm.estimation.inference.covariance import Uncertainty
 from ckmr_ibm.estimation.inference.laplace import Marginal
 from ckmr_ibm.estimation.inference.optimiser import Optimum, Tether, maximise
-from ckmr_ibm.estimation.likelihood.total import Likelihood
+from ckmr_ibm.estimation.likelihood.model import Model
 from ckmr_ibm.estimation.parameters.derivatives import linearise
 from kinfinding.support.errors import InputError, suggest
 
@@ -23,10 +23,10 @@ _MOST_POINTS = 20
 
 
 def profile_table(
-    names: Sequence[str], likelihood: Likelihood, optimum: Optimum, spread: Uncertainty
+    names: Sequence[str], model: Model, optimum: Optimum, spread: Uncertainty
 ) -> pd.DataFrame:
     """Each name is a quantity, or `quantity:year`. The 95% interval has deviance under 3.84."""
-    rows = [row for name in names for row in _profile(name, likelihood, optimum, spread)]
+    rows = [row for name in names for row in _profile(name, model, optimum, spread)]
     return profile_rows(rows)
 
 
@@ -34,10 +34,8 @@ def profile_rows(rows: Sequence[Row]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(COLUMNS)).astype({"year": "Int64"})
 
 
-def _profile(
-    request: str, likelihood: Likelihood, optimum: Optimum, spread: Uncertainty
-) -> list[Row]:
-    model, parameters = likelihood.model, likelihood.parameters
+def _profile(request: str, model: Model, optimum: Optimum, spread: Uncertainty) -> list[Row]:
+    parameters = model.parameters
     name, _, when = request.partition(":")
     if name in parameters.fixed:
         raise InputError(f"--profile {request}: it is not estimated. Profile another quantity.")
@@ -81,7 +79,7 @@ def _profile(
         return scale(side_by_side(model.quantities(batch))[:, column])
 
     def loss(vector: np.ndarray) -> float:
-        return likelihood.loss(vector) + optimum.shrinkage.loss(vector)
+        return model.loss(vector) + optimum.shrinkage.loss(vector)
 
     points = [(float(values[best]), loss(optimum.vector), optimum.converged)]
     for side in (-1, 1):
@@ -89,7 +87,7 @@ def _profile(
         for _ in range(_MOST_POINTS):
             # Wherever the tether comes to rest is exactly on the profile.
             tether = Tether(quantity, last + side * _STEP_IN_SE * se, (20 / se) ** 2)
-            found = maximise(likelihood, vector, held=optimum.shrinkage, tether=tether)
+            found = maximise(model, vector, held=optimum.shrinkage, tether=tether)
             vector, value = found.vector, float(quantity(found.vector[None])[0, 0])
             if not side * (value - last) > 0.01 * se:
                 break

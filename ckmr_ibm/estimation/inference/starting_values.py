@@ -7,34 +7,38 @@ from itertools import product
 
 import numpy as np
 
-from ckmr_ibm.estimation.inference.optimiser import bounded_step, line_search
-from ckmr_ibm.estimation.likelihood.total import Likelihood
+from ckmr_ibm.estimation.likelihood.aged_animals import SampleLengths
+from ckmr_ibm.estimation.likelihood.model import Model
+from ckmr_ibm.estimation.likelihood.term import Counts
 from ckmr_ibm.estimation.parameters.vector import Parameters
 from ckmr_ibm.scenario.curves import Floats
+from kinfinding.support.newton import Step, bounded_step, minimise
 
 _MOST_STEPS = 50
+_SETTLED = 0.05
 _LABELS_TRIED = 2
 _GROWTH_GRID = np.array(list(product((-1.5, 0.0, 1.5), repeat=3)))
 """Normal scores of `l_inf`, `k` and `t0`."""
 
 
-def starting_vector(likelihood: Likelihood) -> Floats:
+def starting_vector(model: Model) -> Floats:
     """Scale the stock until it expects as many pairs as were found."""
-    model, parameters = likelihood.model, likelihood.parameters
+    parameters = model.parameters
     vector = parameters.vector({})
-    if likelihood.calibration.terms:
-        vector = _calibrated(likelihood, vector)
+    if (calibration := model.only(lambda term: not term.years)).terms:
+        vector = _calibrated(calibration, vector)
     if model.dynamics.abundance not in parameters.names:
         return vector
-    index, pairs = parameters.names.index(model.dynamics.abundance), ~model.is_catch
-    found = likelihood.observed[pairs].sum()
-    best, least = vector, likelihood.loss(vector)
+    index = parameters.names.index(model.dynamics.abundance)
+    pairs = model.rows([t for t in model.terms if isinstance(t, Counts) and t.of_abundance])
+    found = model.observed[pairs].sum()
+    best, least = vector, model.loss(vector)
     step = 0.0
     for _ in range(20):
         trial = best.copy()
         trial[index] = np.clip(best[index] + step, parameters.lower[index], parameters.upper[index])
-        expected = likelihood.expected(trial)
-        loss = likelihood.loss(trial, expected)
+        expected = model.predict(trial[None])[0]
+        loss = model.loss(trial, expected)
         if loss <= least:
             best, least = trial, loss
             # False positives can leave the expected total flat in abundance.
@@ -47,29 +51,26 @@ def starting_vector(likelihood: Likelihood) -> Floats:
     return best
 
 
-def _calibrated(likelihood: Likelihood, vector: Floats) -> Floats:
-    """The mode of the calibration and the priors alone, which is cheap to find.
+def _calibrated(model: Model, vector: Floats) -> Floats:
+    """The mode of a model that needs no dynamics, which is cheap to find.
 
     Modes of length can be matched to the wrong ages, so it is sought from several places.
     """
-    calibration, parameters = likelihood.calibration, likelihood.parameters
-    moving = np.isin(np.arange(len(vector)), calibration.informed)
+    parameters, loss = model.parameters, model.loss
+    # A parameter that these data do not reach stays where it is.
+    moving = np.isin(np.arange(len(vector)), np.concatenate(model.blocks))
 
-    def loss(trial: Floats) -> float:
-        return calibration.loss(trial) + float(trial**2 @ moving) / 2
+    def propose(vector: Floats) -> Step | None:
+        point = model.at(vector)
+        gradient = point.gradient * moving
+        move = bounded_step(parameters, vector, gradient, point.information)
+        slope = float(gradient @ move)
+        return Step(move, loss(vector, point.predictions), slope) if slope >= _SETTLED else None
 
     def climb(vector: Floats) -> Floats:
-        for _ in range(_MOST_STEPS):
-            score, information = calibration.at(vector)
-            gradient = score - vector * moving
-            step = bounded_step(parameters, vector, gradient, information + np.eye(len(vector)))
-            moved = line_search(loss, vector, step, loss(vector), float(gradient @ step))
-            if moved is None or gradient @ step < 0.05:
-                break
-            vector = moved
-        return vector
+        return minimise(loss, propose, vector, most_steps=_MOST_STEPS).vector
 
-    if not likelihood.model.lengths_tell_of_growth:
+    if not model.term(SampleLengths):
         return climb(vector)
     starts = np.tile(vector, (len(_GROWTH_GRID), 1))
     for column, end in enumerate((".l_inf", ".k", ".t0")):

@@ -5,11 +5,11 @@ The formula is that of Hill (1972). See "Inference" in docs/methods/estimation.m
 
 from __future__ import annotations
 
-from ckmr_ibm.estimation.dynamics.demography import Dynamics, Quantities
-from ckmr_ibm.estimation.kinship.repeat_breeding import repeat_breeding
+from ckmr_ibm.estimation.dynamics.stock import Dynamics, Quantities
+from ckmr_ibm.estimation.kinship.half_siblings import parent_ages, shared_parent
+from ckmr_ibm.estimation.kinship.litters import p_litter_mates
 from ckmr_ibm.estimation.parameters.vector import Values
 from ckmr_ibm.estimation.settings.analysis import Analysis
-from ckmr_ibm.scenario.curves import FEMALE, MALE
 
 
 def effective_sizes(
@@ -24,17 +24,15 @@ def effective_sizes(
     """
     reported, max_age = dynamics.reported_years, analysis.beliefs.species.max_age
     years = range(min(reported.start, year - max_age), max(reported.stop, year + 1))
-    stock = dynamics.demography(values, years)
-    nu, theta, gamma = (values[name][:, None] for name in ("nu", "theta", "gamma"))
-    within = nu * (2 - theta) / stock.breeders[:, FEMALE] + gamma / stock.breeders[:, MALE]
+    stock = dynamics.stock(values, years)
+    half, full = p_litter_mates(values, stock.breeders)
+    within = half.sum(axis=1) + 2 * full
     found = {"effective_breeders": 4 / within[:, years.index(reported.start) :][:, : len(reported)]}
     if not analysis.knows_maturity:
         return found
     now, ages = years.index(year), stock.biology.ages
-    across = stock.half_siblings[:, :, now, : len(ages)] * repeat_breeding(
-        analysis, stock.biology, len(ages)
-    )
-    parents = stock.numbers[:, :, now] * stock.output_at_age * stock.per_output[:, :, now, None]
+    across = shared_parent(analysis, stock, len(ages))[:, :, now]
+    parents = parent_ages(stock.during(range(year, year + 1)))[:, :, 0]
     # Such a parent is counted at mating, a year before the birth.
     delay = len(set(stock.biology.breeding.may_die_before_birth)) / 2
     generation = (parents @ ages).mean(axis=1) + delay

@@ -1,7 +1,15 @@
-"""Kin probabilities between groups of samples.
+"""Kin probabilities between groups of samples, put together from the equations beside this file.
 
-They follow Bravington, Skaug and Anderson (2016), and Patterson and Bessell-Browne (2025), section
-2.5. See "Kin probabilities" in docs/methods/estimation.md.
+| Kin | Equation |
+|---|---|
+| HSP across cohorts | `half_siblings.p_hsp` |
+| HSP and FSP within a cohort | `litters.p_litter_mates` |
+| FSP across cohorts | `repeat_breeding.p_same_couple` |
+| POP | `parent_offspring.p_pop` |
+| GGP, GGGP, FTP, HTP, FCP, HCP | `distant_kin` |
+| Any of them, between regions | `between_regions` |
+
+See "Kin probabilities" in docs/methods/estimation.md.
 """
 
 from __future__ import annotations
@@ -11,11 +19,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ckmr_ibm.estimation.dynamics.demography import Demography
 from ckmr_ibm.estimation.dynamics.regions import Fidelity
+from ckmr_ibm.estimation.dynamics.stock import Stock
+from ckmr_ibm.estimation.kinship.distant_kin import p_aunt, p_cousin, p_descendant
+from ckmr_ibm.estimation.kinship.half_siblings import parent_ages, shared_parent
 from ckmr_ibm.estimation.kinship.layout import Layout
-from ckmr_ibm.estimation.kinship.offspring import offspring_chances
-from ckmr_ibm.estimation.kinship.repeat_breeding import repeat_breeding, same_first_sire
+from ckmr_ibm.estimation.kinship.litters import p_litter_mates
+from ckmr_ibm.estimation.kinship.parent_offspring import p_pop
+from ckmr_ibm.estimation.kinship.repeat_breeding import p_same_couple
 from ckmr_ibm.estimation.parameters.vector import Values
 from ckmr_ibm.scenario.curves import FEMALE, MALE
 
@@ -32,14 +43,20 @@ class Kinship:
     """
 
     def __init__(
-        self, layout: Layout, stock: Demography, values: Values, fidelity: Fidelity | None = None
+        self,
+        layout: Layout,
+        stock: Stock,
+        values: Values,
+        members: np.ndarray,
+        fidelity: Fidelity | None = None,
     ) -> None:
+        """`members` is that of the layout, for this stock."""
         self._layout, self._stock, self._values, self._fidelity = layout, stock, values, fidelity
         self._sampled = slice(layout.cohorts.start - layout.years.start, None)
-        self.members = layout.members(stock)
+        self._mated, self.members = stock.during(layout.matings), members
 
     def _at_mating(self, by_year: np.ndarray, births: range) -> np.ndarray:
-        return self._layout.at_mating(by_year, self._stock.years.start, births)
+        return self._layout.at_mating(by_year, self._mated.years.start, births)
 
     def counted(self, chances: Chances, line: slice = BOTH_LINES) -> np.ndarray:
         """`[set, group, group]`: the sum over kinships of probability times chance.
@@ -62,18 +79,15 @@ class Kinship:
         if collateral or lineal - {"POP"}:
             parents = self._parent_cohorts(line)
         if collateral:
-            # Siblings of the other animal's parent. Cousins are met from both sides: so the half.
-            aunts = siblings_of(("HTP", "FTP"), sampled, slice(None))
-            if collateral & {"FCP", "HCP"}:
-                aunts += 0.5 * (parents @ siblings_of(("HCP", "FCP"), slice(None), slice(None)))
-            one_way = aunts @ parents.swapaxes(1, 2)
-            siblings += one_way + one_way.swapaxes(1, 2)
+            siblings += p_aunt(siblings_of(("HTP", "FTP"), sampled, slice(None)), parents)
+        if collateral & {"FCP", "HCP"}:
+            siblings += p_cousin(siblings_of(("HCP", "FCP"), slice(None), slice(None)), parents)
         one_way = self._of_groups(siblings).swapaxes(1, 2) * 0.5
         if lineal:
             descendants = self._offspring[:, line].sum(axis=1)
             one_way += chances.get("POP", 0.0) * descendants
             for kind in ("GGP", "GGGP")[: 2 if "GGGP" in lineal else "GGP" in lineal]:
-                descendants = descendants @ parents[:, :, sampled].swapaxes(1, 2)
+                descendants = p_descendant(descendants, parents[:, :, sampled])
                 one_way += chances.get(kind, 0.0) * descendants
         one_way = self._of_groups(one_way)
         return one_way + one_way.swapaxes(1, 2)
@@ -109,13 +123,9 @@ class Kinship:
     @cached_property
     def _siblings_by_gap(self) -> tuple[np.ndarray, np.ndarray]:
         """Half siblings `[set, sex, later year, gap]`, and full ones `[set, later year, gap]`."""
-        values, stock, analysis = self._values, self._stock, self._layout.analysis
-        num_gaps = min(stock.half_siblings.shape[3], len(self._layout.years))
-        factor = repeat_breeding(analysis, stock.biology, num_gaps)
-        shared = (
-            self._at_mating(stock.half_siblings[..., :num_gaps], self._layout.years)
-            * factor[:, :, None]
-        )
+        values, stock, layout = self._values, self._mated, self._layout
+        shared = shared_parent(layout.analysis, stock, len(layout.years))
+        shared, num_gaps = self._at_mating(shared, layout.years), shared.shape[3]
         fathers = shared[:, MALE]
         if self._fidelity:
             shared = shared * self._fidelity.between_litters(num_gaps)[:, :, None]
@@ -123,31 +133,26 @@ class Kinship:
         if "nu" not in values:
             return shared, full
 
-        nu, theta = values["nu"][:, None], values["theta"][:, None]
-        if analysis.corrects("sire-reuse") and num_gaps > 1:
+        if layout.analysis.corrects("sire-reuse") and num_gaps > 1:
             survival = (fathers[:, -1, 1] / fathers[:, -1, 0])[:, None]
-            # With equal sires, `1 - theta` is also the first sire's share of a litter.
-            kept = ((1 - theta) ** 2 * same_first_sire(stock.biology, survival, num_gaps))[:, None]
-            # The product of the two chances, bent so that it exceeds neither in a tiny trial stock.
-            by_chance = shared[:, FEMALE] * fathers / (1 + shared[:, FEMALE] + fathers) * (1 - kept)
-            full = shared[:, FEMALE] * kept + by_chance
+            kept, by_chance = p_same_couple(
+                stock.biology, shared[:, FEMALE], fathers, values["theta"][:, None], survival
+            )
+            full = kept + by_chance
             shared[:, FEMALE, :, 1:] -= full[..., 1:]
             shared[:, MALE, :, 1:] -= by_chance[..., 1:]
-        breeders = self._at_mating(stock.breeders, self._layout.years)
-        full[..., 0] = nu * (1 - theta) / breeders[:, FEMALE]
-        if not self._layout.pooled:
-            shared[..., 0] = np.stack([nu * theta, values["gamma"][:, None]], axis=1) / breeders
+        half, full[..., 0] = p_litter_mates(values, self._at_mating(stock.breeders, layout.years))
+        if not layout.pooled:
+            shared[..., 0] = half
         return shared, full
 
     @cached_property
     def _parent_ages(self) -> np.ndarray:
-        """`[set, sex, cohort, age]`: the ages of each cohort's parents, `w`."""
-        stock, output = self._stock, self._stock.output_at_age
-        if self._fidelity:
-            output = output * self._fidelity.birth_to_breeding
-        shares = self._at_mating(stock.numbers, self._layout.cohorts) * output[:, :, None]
-        shares *= self._at_mating(stock.per_output, self._layout.cohorts)[..., None]
-        return shares
+        """`[set, sex, cohort, age]`."""
+        cohorts = self._layout.cohorts
+        matings = range(cohorts.start - max(self._layout.delays), cohorts.stop)
+        g = self._layout.at_mating(parent_ages(self._stock.during(matings)), matings.start, cohorts)
+        return g * self._fidelity.birth_to_breeding[:, :, None] if self._fidelity else g
 
     def _parent_cohorts(self, line: slice) -> np.ndarray:
         """`[set, cohort, year]`: expected parents of a pup that were born in that year."""
@@ -162,7 +167,24 @@ class Kinship:
 
     @cached_property
     def _offspring(self) -> np.ndarray:
-        return offspring_chances(self._layout, self._stock, self.members, self._fidelity)
+        return p_pop(self._layout, self._stock, self.members, self._fidelity)
+
+
+def between_regions(
+    mixed: np.ndarray, faithful: np.ndarray, region: np.ndarray, shares: np.ndarray
+) -> np.ndarray:
+    """From a probability `[set, ..., group, group]` in one mixed stock to that between regions.
+
+        p[i, j] = p_mixed (1 + q (same_region[i, j] / share - 1))
+
+    `q` is the chance that no animal which links the two drew its region anew, and `faithful` is
+    `p_mixed q`. `shares` is `[set, region, group]`, in the year of each group's birth: kin tell of
+    the size of a region when the younger of them was born.
+    """
+    groups = np.arange(len(region))
+    share = shares[:, region, groups][:, np.maximum.outer(groups, groups)]
+    contrast = (region[:, None] == region) / share - 1
+    return mixed + (contrast if mixed.ndim == 3 else contrast[:, None]) * faithful
 
 
 def _between_years(by_gap: np.ndarray, rows: slice, columns: slice) -> np.ndarray:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ckmr_ibm.estimation.data.groups import Groups
-from ckmr_ibm.estimation.dynamics.demography import Demography
+from ckmr_ibm.estimation.dynamics.stock import Stock
 from ckmr_ibm.estimation.settings.analysis import Analysis
 
 
@@ -34,6 +34,11 @@ class Layout:
         dying = self.analysis.beliefs.reproduction.may_die_before_birth
         return int("mother" in dying), int("father" in dying)
 
+    @property
+    def matings(self) -> range:
+        """The years in which parents mated for the births of `years`."""
+        return range(self.years.start - max(self.delays), self.years.stop)
+
     def at_mating(self, by_year: np.ndarray, first_year: int, births: range) -> np.ndarray:
         """From `[set, sex, year, ...]`: the years in which each sex mated for these births."""
         starts = [births.start - first_year - delay for delay in self.delays]
@@ -43,7 +48,7 @@ class Layout:
             [by_year[:, sex, at : at + len(births)] for sex, at in enumerate(starts)], 1
         )
 
-    def members(self, stock: Demography) -> np.ndarray:
+    def members(self, stock: Stock) -> np.ndarray:
         """`[set, group, sex, sample year, true age]`: the shares of each group."""
         groups = self.groups
         members = groups.members[None]

@@ -1,4 +1,4 @@
-"""The parameters of siblings that were born in one year.
+"""Siblings that were born in one year, and their parameters.
 
 See "Litter-mates" in docs/methods/estimation.md.
 """
@@ -7,9 +7,29 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ckmr_ibm.estimation.parameters.vector import Parameter
+import numpy as np
+
+from ckmr_ibm.estimation.parameters.vector import Parameter, Values
 from ckmr_ibm.estimation.settings.analysis import Analysis
+from ckmr_ibm.scenario.curves import FEMALE
 from ckmr_ibm.scenario.estimation import Prior
+
+
+def p_litter_mates(values: Values, breeders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Half siblings `[set, sex, cohort]` and full siblings `[set, cohort]`, within a cohort.
+
+    With `B` the females that pup and the males that mate:
+
+        p_FSP          = nu (1 - theta) / B[female]
+        p_HSP[female]  = nu theta / B[female]
+        p_HSP[male]    = gamma / B[male]
+
+    `nu` is the litter effect, `theta` the chance that two litter-mates have different sires, and
+    `gamma` the males' counterpart of `nu`.
+    """
+    nu, theta, gamma = (values[name][:, None] for name in ("nu", "theta", "gamma"))
+    half = np.stack([nu * theta, gamma], axis=1) / breeders
+    return half, nu * (1 - theta) / breeders[:, FEMALE]
 
 
 def litter_parameters(analysis: Analysis, *, full_siblings: bool, fathers: bool) -> list[Parameter]:

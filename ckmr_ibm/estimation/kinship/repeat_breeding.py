@@ -14,13 +14,43 @@ from ckmr_ibm.scenario.curves import by_sex, mean_interval
 
 
 def repeat_breeding(analysis: Analysis, biology: Biology, num_gaps: int) -> np.ndarray:
-    """`[set, sex, gap]`: how much likelier a known parent is to breed `gap` years on."""
+    """`[set, sex, gap]`: how much likelier a known parent is to breed `gap` years on.
+
+    With a share `A` of annual breeders, an interval `k`, and the chance `c[gap]` that it is a
+    cyclic female's turn again:
+
+        mothers = (A + (1 - A) c[gap] / k) / (A + (1 - A) / k)^2
+
+    A lifelong difference in success, with some CV, multiplies either sex by `1 + CV^2`.
+    """
     mothers = np.ones((1, num_gaps))
     if analysis.corrects("breeding-cycle"):
         annual, cyclic = _litter_pairs(biology, num_gaps)
         mothers = annual + cyclic
     factor = by_sex(mothers, np.ones(1))
     return factor * biology.lifelong_skew if analysis.corrects("lifelong-success") else factor
+
+
+def p_same_couple(
+    biology: Biology,
+    mother: np.ndarray,
+    father: np.ndarray,
+    theta: np.ndarray,
+    survival: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """`[set, later cohort, gap]`: full siblings across cohorts, by a kept sire and by chance.
+
+    `mother` and `father` are the chances of sharing each parent, and `survival` that of a sire:
+
+        kept      = (1 - theta)^2 same_first_sire[gap]
+        p_kept    = mother kept
+        p_chance  = mother father (1 - kept)
+
+    With equal sires, `1 - theta` is the first sire's share of a litter.
+    """
+    kept = ((1 - theta) ** 2 * same_first_sire(biology, survival, mother.shape[2]))[:, None]
+    # The product is bent, so that it exceeds neither chance in a tiny trial stock.
+    return mother * kept, mother * father / (1 + mother + father) * (1 - kept)
 
 
 def same_first_sire(biology: Biology, sire_survival: np.ndarray, num_gaps: int) -> np.ndarray:

@@ -1,79 +1,107 @@
-"""Choose the dynamics, the years and the parameters that the data at hand call for."""
+"""Choose the terms, the dynamics and the parameters that the data at hand call for."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ckmr_ibm.estimation.biology.priors import medians
-from ckmr_ibm.estimation.data.abundance_index import abundance_index
-from ckmr_ibm.estimation.data.aged_animals import AgedAnimals, aged_animals
-from ckmr_ibm.estimation.data.ages import Ages, age_records
-from ckmr_ibm.estimation.data.call_rates import CallRates
-from ckmr_ibm.estimation.data.catches import catch_at_age, catch_series, sample_size_warnings
+from ckmr_ibm.estimation.data import layers
+from ckmr_ibm.estimation.data.catches import catch_series
 from ckmr_ibm.estimation.data.groups import Groups
-from ckmr_ibm.estimation.data.recaptures import Recaptures
+from ckmr_ibm.estimation.data.kin import Kin, found_kin
 from ckmr_ibm.estimation.dynamics.adults_only import AdultsOnly
 from ckmr_ibm.estimation.dynamics.age_structured import AgeStructured
-from ckmr_ibm.estimation.dynamics.demography import Dynamics
-from ckmr_ibm.estimation.likelihood.expected_counts import Model
-from ckmr_ibm.estimation.parameters.vector import Parameter
+from ckmr_ibm.estimation.likelihood.aged_animals import AgedAnimals, SampleLengths
+from ckmr_ibm.estimation.likelihood.catch_at_age import CatchAtAge
+from ckmr_ibm.estimation.likelihood.index import AbundanceIndex
+from ckmr_ibm.estimation.likelihood.model import Model
+from ckmr_ibm.estimation.likelihood.pairs import PairCounts
+from ckmr_ibm.estimation.likelihood.recaptures import Recaptures
+from ckmr_ibm.estimation.likelihood.term import Given, Term
 from ckmr_ibm.estimation.settings.analysis import Analysis
 from ckmr_ibm.estimation.settings.declared_biology import declare_biology
 from ckmr_ibm.estimation.settings.given_data import ADULT, FitData
+from kinfinding.support.errors import InputError
+
+TERMS: tuple[Callable[[Given], Term | None], ...] = (
+    PairCounts.of,
+    CatchAtAge.of,
+    Recaptures.of,
+    AbundanceIndex.of,
+    AgedAnimals.of,
+    SampleLengths.of,
+)
+"""Every kind of data. Each gives its term, or None if the fit has no such data."""
+
+_LITTER_MATES = [layers.MATERNAL, layers.GRANDPARENT + layers.MATERNAL, layers.FSP]
+_EGGS = {"reproduction.may_die_before_birth": ["mother", "father"]}
 
 
-def build_model(
-    analysis: Analysis,
-    groups: Groups,
-    rates: CallRates,
-    data: FitData,
-    available: Sequence[str],
-    warnings: list[str],
-    sample_ages: Ages | None = None,
-    recaptures: Recaptures | None = None,
-) -> Model:
-    analysis, biology, aged = _with_biology(analysis, groups, data.aged_animals, sample_ages)
-    cohorts, ages = groups.cohorts, None
-    last = max(cohorts[-1], groups.sample_years[-1])
+@np.errstate(all="ignore")
+def set_up(analysis: Analysis, data: FitData, warnings: list[str]) -> Model:
+    """The model for these data, with any belief mended that the pairs plainly contradict."""
+    kin = found_kin(analysis, data, warnings)
+    if analysis.singleton and (twins := (kin.found[_LITTER_MATES] * kin.groups.same_cohort).sum()):
+        analysis = replace(analysis, singleton=False)
+        warnings.append(
+            f"reproduction.litter_size is one pup, yet {twins:,.0f} pairs are litter-mates. The "
+            "fit allows for litters. Check the litter size and the ages."
+        )
+    return _with_possible_pairs(analysis, data, kin, warnings)
+
+
+def build_model(analysis: Analysis, data: FitData, kin: Kin, warnings: list[str]) -> Model:
     if data.samples is not None:  # When they were really taken, whatever the scenario planned.
-        analysis = replace(analysis, last_sample_year=int(groups.sample_years[-1]))
-    structured = analysis.settings.model == "age-structured"
-    index = abundance_index(data.index, analysis.years.start if structured else -np.inf, warnings)
-    indexed = [] if index is None else index.years.tolist()
-    dynamics: Dynamics
-    if structured:
-        estimated = [p for p in biology if p.name in analysis.beliefs.estimated]
-        start = analysis.beliefs.at(medians(estimated, analysis.settings.priors))
-        ages = catch_at_age(start, data.catch_at_age, warnings)
-        years = [cohorts[0], last, *indexed, *([] if ages is None else ages.years)]
-        tonnes = catch_series(
-            analysis, data.catches, range(min(years), max(years) + 1), ages is not None, warnings
-        )
-        warnings += sample_size_warnings(analysis, ages, tonnes)
-        dynamics = AgeStructured(analysis, tonnes, max(years), start)
-    else:
-        first, last = min([_first_birth(groups), *indexed]), max([last, *indexed])
-        planned = analysis.years
-        if first <= planned[-1] and last >= planned[0]:
-            first, last = min(first, planned[0]), max(last, planned[-1])
-        # The younger animal's birth year is the one whose abundance a pair tells of.
-        weights = np.triu(groups.comparisons).sum(axis=0) + 1e-9
-        reference = np.clip(round(np.average(groups.cohort, weights=weights)), first, cohorts[-1])
-        dynamics = AdultsOnly(
-            analysis,
-            range(first, last + 1),
-            max([cohorts[-1], *indexed, *([groups.sample_years[-1]] if recaptures else [])]),
-            int(reference),
-            groups.regions,
-            survival_matters=bool(recaptures) or _kin_need_survival(analysis, groups, available),
-        )
-    return Model(
-        analysis, dynamics, groups, rates, ages, available, biology, aged, recaptures, index
+        analysis = replace(analysis, last_sample_year=int(kin.groups.sample_years[-1]))
+    given, records = Given(analysis, data, kin, analysis.beliefs.stated, warnings), kin.age_records
+    if aged := AgedAnimals.of(given):
+        records = replace(records, measured=len(aged.lengths) > 0, reread=len(aged.readings) > 0)
+    analysis, biology = declare_biology(analysis, records)
+    estimated = [p for p in biology if p.name in analysis.beliefs.estimated]
+    start = analysis.beliefs.at(medians(estimated, analysis.settings.priors))
+    given = replace(given, analysis=analysis, start=start)
+    terms = [term for make in TERMS if (term := make(given))]
+    dynamics = (_age_structured if analysis.age_structured else _adults_only)(given, terms)
+    return Model(analysis, dynamics, terms, biology)
+
+
+def _age_structured(given: Given, terms: Sequence[Term]) -> AgeStructured:
+    analysis, groups = given.analysis, given.kin.groups
+    ages = next((term for term in terms if isinstance(term, CatchAtAge)), None)
+    years = [*groups.cohorts, *groups.sample_years, *_other_years(terms)]
+    span = range(min(years), max(years) + 1)
+    tonnes = catch_series(analysis, given.data.catches, span, ages is not None, given.warnings)
+    given.warnings.extend(ages.size_warnings(analysis, tonnes) if ages else ())
+    return AgeStructured(analysis, tonnes, span[-1], given.start)
+
+
+def _adults_only(given: Given, terms: Sequence[Term]) -> AdultsOnly:
+    analysis, groups, others = given.analysis, given.kin.groups, _other_years(terms)
+    born = groups.cohorts[-1]
+    first, last = min([_first_birth(groups), *others]), max(born, groups.sample_years[-1], *others)
+    planned = analysis.years
+    if first <= planned[-1] and last >= planned[0]:
+        first, last = min(first, planned[0]), max(last, planned[-1])
+    # The younger animal's birth year is the one whose abundance a pair tells of.
+    weights = np.triu(groups.comparisons).sum(axis=0) + 1e-9
+    reference = np.clip(round(np.average(groups.cohort, weights=weights)), first, born)
+    recaptured = any(isinstance(term, Recaptures) for term in terms)
+    return AdultsOnly(
+        analysis,
+        range(first, last + 1),
+        max([born, *others]),
+        int(reference),
+        groups.regions,
+        survival_matters=recaptured or _kin_need_survival(analysis, groups, given.kin.available),
     )
+
+
+def _other_years(terms: Sequence[Term]) -> list[int]:
+    """The years of all data but the pairs, which also read the years of unsampled parents."""
+    return [year for term in terms if not isinstance(term, PairCounts) for year in term.years]
 
 
 def _first_birth(groups: Groups) -> int:
@@ -94,18 +122,36 @@ def _kin_need_survival(analysis: Analysis, groups: Groups, available: Sequence[s
     return bool(siblings or by_age or groups.coarse or not beliefs.sampling.lethal)
 
 
-def _with_biology(
-    analysis: Analysis, groups: Groups, table: pd.DataFrame | None, ages: Ages | None
-) -> tuple[Analysis, list[Parameter], AgedAnimals | None]:
-    """Samples with an exact age and a length join the aged animals, if growth is estimated."""
-    readings = groups.membership.true_ages.readings if groups.membership else None
-    records = age_records(readings, lengths=bool(ages and len(ages.lengths)))
-    tables = [] if table is None else [table]
-    reads_growth = records.lengths or analysis.settings.model == "age-structured"
-    if ages and analysis.estimates_growth and reads_growth:
-        tables.append(ages.measured)
-    aged = None
-    if filled := [table for table in tables if len(table)]:
-        aged = aged_animals(pd.concat(filled), analysis.beliefs.species.max_age)
-        records = replace(records, measured=len(aged.lengths) > 0, reread=len(aged.readings) > 0)
-    return *declare_biology(analysis, records), aged
+def _with_possible_pairs(analysis: Analysis, data: FitData, kin: Kin, warnings: list[str]) -> Model:
+    """Parents that all died in the year before the births can only have mated in that year."""
+    model = build_model(analysis, data, kin, warnings)
+    settings, cells, recaptures = model.settings, model.pairs.cells, model.term(Recaptures)
+    if (cells.kin != "FSP").any() or recaptures:
+        within = (cells.kin != "POP") & kin.groups.same_cohort[cells.first, cells.second]
+        known = "nu" in settings.fixed or "nu" in settings.priors
+        if within.all() and settings.same_cohort == "model" and not (known or recaptures):
+            raise InputError(
+                "Only siblings of one cohort were compared, and uneven litters can explain any "
+                'number of those. Set estimation.same_cohort = "pool" to estimate the effective '
+                "breeders of that year, who are fewer than the adults; or give nu a fixed value or "
+                "a prior; or add another cohort."
+            )
+        return model
+    if (parents := kin.found[layers.MOTHER :].sum()) and "POP" in model.pairs.kin:
+        laying = replace(analysis, beliefs=analysis.beliefs.with_values(_EGGS))
+        model = build_model(laying, data, kin, [])
+        if model.pairs.counted[model.pairs.cells.kin == "POP"].sum() == parents:
+            warnings.append(
+                "Every parent was killed in the year before its offspring was born, so the fit "
+                "takes it that they mated in that year. If that is right, set "
+                'reproduction.may_die_before_birth = ["mother", "father"]. If not, correct the '
+                "ages."
+            )
+            return model
+    raise InputError(
+        f"No comparison could give a pair of the kinds in estimation.kin "
+        f"({', '.join(settings.kin)}). "
+        'HSPs need two cohorts, unless same_cohort is "pool". POPs need animals that were mature '
+        "and alive when others were born: check the maturity, sampling.lethal and "
+        "reproduction.may_die_before_birth."
+    )

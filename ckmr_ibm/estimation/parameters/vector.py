@@ -50,7 +50,8 @@ class RandomEffects:
 
     name: str
     """That of the standard deviation."""
-    count: int
+    years: range
+    """One deviation belongs to each."""
     seen: int
     """How many of them, from the first, the data depend on."""
     plausible_sd: float
@@ -83,7 +84,7 @@ class Parameters:
         self._scores = np.flatnonzero([p.scored for p in self.free])
         self._bounded = BoundedPrior(*np.reshape(list(self.scored.values()), (-1, 6)).T)
 
-        self.num_deviations = effects.count if effects else 0
+        self.num_deviations = len(effects.years) if effects else 0
         self.size = len(self.free) + self.num_deviations
         self.num_seen = len(self.free) + (effects.seen if effects else 0)
         self.random = slice(len(self.free), self.size)

@@ -5,18 +5,18 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.likelihood.expected_counts import Model
+from ckmr_ibm.estimation.likelihood.model import Model
 from ckmr_ibm.estimation.settings.given_data import ADULT, JUVENILE
 from ckmr_ibm.scenario.curves import FEMALE, MALE, Floats
 
 
 def with_adults_in_hand(model: Model, estimates: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """The estimates with nothing below those adults, and a warning if an estimate was raised."""
-    if model.groups.sizes is None:
+    if model.pairs.groups.sizes is None:
         return estimates, []
     years, settings = model.dynamics.reported_years, model.settings
     by_sex = _in_hand(model, years)
-    of_known_sex = (by_sex * model.groups.sexed[:, :, None]).sum(axis=1)
+    of_known_sex = (by_sex * model.pairs.groups.sexed[:, :, None]).sum(axis=1)
     counts = {
         "adults": by_sex.sum(axis=(0, 1)),
         "adult_females": of_known_sex[FEMALE],
@@ -48,7 +48,7 @@ def with_adults_in_hand(model: Model, estimates: pd.DataFrame) -> tuple[pd.DataF
 
 def _in_hand(model: Model, years: range) -> Floats:
     """`[sex, group, year]`: samples that were alive and mature, as far as their records show."""
-    groups, biology = model.groups, model.analysis.beliefs.stated
+    groups, biology = model.pairs.groups, model.analysis.beliefs.stated
     assert groups.sizes is not None
     lag = np.array(years) - groups.sample_years[:, None]
     age_then = biology.ages[:, None] + lag[:, None]

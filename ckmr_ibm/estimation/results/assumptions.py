@@ -12,7 +12,7 @@ import pandas as pd
 
 from ckmr_ibm.estimation.inference.covariance import Uncertainty
 from ckmr_ibm.estimation.inference.cycles import CycleFit
-from ckmr_ibm.estimation.likelihood.expected_counts import Model
+from ckmr_ibm.estimation.likelihood.model import Model
 from ckmr_ibm.estimation.parameters.derivatives import linearise
 from ckmr_ibm.scenario.curves import Floats
 from kinfinding.support.numbers import Z_95
@@ -72,7 +72,7 @@ def cycle_table(fits: Sequence[CycleFit]) -> pd.DataFrame:
 
 def assumption_warnings(fits: Sequence[CycleFit]) -> Iterator[str]:
     best = fits[0]
-    model, vector = best.likelihood.model, best.optimum.vector
+    model, vector = best.model, best.optimum.vector
     if best.prior < max(fit.prior for fit in fits):
         stated = model.analysis.beliefs.reproduction
         certainty = "" if best.probability > _SURE else f", with a chance of {best.probability:.0%}"

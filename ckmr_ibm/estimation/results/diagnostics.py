@@ -16,12 +16,13 @@ from ckmr_ibm.estimation.data.layers import (
     PATERNAL,
     was_compared,
 )
-from ckmr_ibm.estimation.dynamics.per_recruit import SUPPLIED_HARVEST_RATE
+from ckmr_ibm.estimation.dynamics.equilibrium import SUPPLIED_HARVEST_RATE
 from ckmr_ibm.estimation.kinship.repeat_breeding import repeat_breeding
-from ckmr_ibm.estimation.likelihood.observations import Observations
-from ckmr_ibm.estimation.likelihood.shared_couples import CHANCE_FULL_SIBLINGS, couple_links
+from ckmr_ibm.estimation.likelihood.catch_at_age import CatchAtAge
+from ckmr_ibm.estimation.likelihood.index import INDEX
+from ckmr_ibm.estimation.likelihood.model import Model
+from ckmr_ibm.estimation.likelihood.observed_pairs import CHANCE_FULL_SIBLINGS
 from ckmr_ibm.estimation.results.estimates import COLLAPSED, COLLAPSES, ON_BOUND, UNIDENTIFIED
-from ckmr_ibm.estimation.results.goodness_of_fit import INDEX
 from ckmr_ibm.estimation.results.residuals import deviance_residual
 from ckmr_ibm.estimation.settings.given_data import ADULT, FitData, numbers
 from ckmr_ibm.scenario.curves import FEMALE
@@ -36,15 +37,15 @@ _UNLIKELY = 0.01
 _UNEQUAL_MATURITY_YEARS = 3
 
 
-def setup_warnings(data: FitData, problem: Observations) -> Iterator[str]:
-    model, settings, analysis = problem.model, problem.model.settings, problem.model.analysis
+def setup_warnings(data: FitData, model: Model) -> Iterator[str]:
+    pairs, settings, analysis = model.pairs, model.settings, model.analysis
     sampling = analysis.beliefs.sampling
     for key in analysis.unread:
         yield f"estimation.assumed.{key} changes nothing: {_why_unread(key)}"
     if (
         "mtdna" in analysis.asked_for
-        and "HSP" in model.kin
-        and not (model.uses_mtdna or analysis.maternal_only)
+        and "HSP" in pairs.kin
+        and not (pairs.uses_mtdna or analysis.maternal_only)
     ):
         yield '"mtdna" is not used, as the data hold fewer than two haplotypes.'
     if settings.pairs != "perturbed" and settings.injected != Injected():
@@ -54,30 +55,30 @@ def setup_warnings(data: FitData, problem: Observations) -> Iterator[str]:
             yield '"ageing-error" needs the samples, so the cohorts are taken as exact.'
         if settings.pairs == "perturbed" and analysis.aggregate:
             yield "The aggregate operating model injects no errors: its pairs are true."
-    if settings.model == "age-structured" and model.ages is None:
+    if settings.model == "age-structured" and not model.term(CatchAtAge):
         yield "There is no catch-at-age, so only the pairs inform mortality and recruitment."
     if settings.model == "adults-only":
-        yield from _adults_only_warnings(data, problem)
+        yield from _adults_only_warnings(data, model)
     if sampling.ageing != "misread" and sampling.age_error_cv != _DEFAULT_AGE_ERROR_CV:
         yield 'sampling.age_error_cv is not used, as sampling.ageing is not "misread".'
 
-    yield from _left_out_warnings(problem)
+    yield from _left_out_warnings(model)
 
 
-def _left_out_warnings(problem: Observations) -> Iterator[str]:
-    model, found, groups = problem.model, problem.found, problem.model.groups
-    if links := couple_links(model, found)[0].sum() / model.rates.chances["HSP"]:
+def _left_out_warnings(model: Model) -> Iterator[str]:
+    pairs, found, groups = model.pairs, model.pairs.seen.found, model.pairs.groups
+    if links := pairs.seen.couple_links[0].sum() / pairs.rates.chances["HSP"]:
         yield (
             f"{links:,.0f} full-sibling pairs span two cohorts. Each shares two parents, so it "
             "counts as a maternal and a paternal pair. If they are litter-mates with wrong ages, "
             'account for "ageing-error"; if females store sperm, for "sire-reuse".'
         )
-    ruled_out = found * model.compared
-    ruled_out[model.cells.layer, model.cells.first, model.cells.second] = 0
+    ruled_out = found * (pairs.compared > 0)
+    ruled_out[pairs.cells.places] = 0
     unlooked = found * ~was_compared(model.analysis, groups)
     if model.analysis.maternal_only:
         unlooked[[OTHER_HAPLOTYPE, PATERNAL]] = found[[OTHER_HAPLOTYPE, PATERNAL]]
-    for kin in model.kin:
+    for kin in pairs.kin:
         own = [name == kin for name, _ in LAYERS]
         count = ruled_out[own].sum()
         if unlooked[own].any():
@@ -98,7 +99,7 @@ def _left_out_warnings(problem: Observations) -> Iterator[str]:
                 _left_out(count, kin, "impossible at the animals' ages")
                 + f' Check the ages and the maturity, or account for "ageing-error".{hint}'
             )
-    if "HSP" in model.kin and not found[: FSP + 1].any() and found[MOTHER:].sum() >= _SOME_PAIRS:
+    if "HSP" in pairs.kin and not found[: FSP + 1].any() and found[MOTHER:].sum() >= _SOME_PAIRS:
         yield (
             "No HSP was found, although POPs were. If half siblings were not looked for, set "
             'estimation.kin = ["POP"]: as it is, the fit reads their absence as low survival.'
@@ -120,13 +121,13 @@ def _why_unread(key: str) -> str:
     return "this fit does not read it. Remove it, or see which keys are read in the methods."
 
 
-def _adults_only_warnings(data: FitData, problem: Observations) -> Iterator[str]:
-    model, settings, analysis = problem.model, problem.model.settings, problem.model.analysis
+def _adults_only_warnings(data: FitData, model: Model) -> Iterator[str]:
+    pairs, settings, analysis = model.pairs, model.settings, model.analysis
     species = analysis.beliefs.species
     fishery = {"tonnes": data.catches, "count": data.catch_at_age}
     if any(t is not None and (numbers(t, column) > 0).any() for column, t in fishery.items()):
         yield "The adults-only model does not use catches or catch-at-age."
-    if (coarse := model.groups.coarse) and (coarse.stage != ADULT).any():
+    if (coarse := pairs.groups.coarse) and (coarse.stage != ADULT).any():
         yield (
             "For samples without an exact age, the adults-only model takes the young to survive as "
             "adults do. If they do not, put that in sampling.selectivity, or give their ages."
@@ -134,17 +135,17 @@ def _adults_only_warnings(data: FitData, problem: Observations) -> Iterator[str]
     if "persistent-maturity" in analysis.asked_for:
         yield '"persistent-maturity" changes nothing: the adults-only model always assumes it.'
     sexes_differ = (
-        model.uses_mtdna
-        or model.groups.via_share > 0
-        or ("POP" in model.kin and problem.found[[MOTHER, FATHER]].any())
+        pairs.uses_mtdna
+        or pairs.groups.via_share > 0
+        or ("POP" in pairs.kin and pairs.seen.found[[MOTHER, FATHER]].any())
         or np.ptp(repeat_breeding(analysis, analysis.beliefs.stated, 2)[0, FEMALE]) > 0
     )
     known = "adult_female_share" in settings.fixed
     apart = abs(species.female_maturity.a50 - species.male_maturity.a50) > _UNEQUAL_MATURITY_YEARS
     allowed_for = (sexes_differ or known) if settings.by_sex else analysis.uncertain
-    if analysis.maternal_only and "POP" not in model.kin:
+    if analysis.maternal_only and "POP" not in pairs.kin:
         yield "Maternal pairs count only the females. Males are taken to be as many."
-    elif apart and "HSP" in model.kin and not allowed_for:
+    elif apart and "HSP" in pairs.kin and not allowed_for:
         yield (
             "The scenario's sexes mature years apart, but the fit does not estimate their ratio "
             "from the data. If it is unequal, adults are underestimated: set estimation.by_sex, "
@@ -153,7 +154,7 @@ def _adults_only_warnings(data: FitData, problem: Observations) -> Iterator[str]
 
 
 def result_warnings(
-    problem: Observations,
+    model: Model,
     estimates: pd.DataFrame,
     residuals: pd.DataFrame,
     goodness: pd.DataFrame,
@@ -191,8 +192,8 @@ def result_warnings(
             f"{poor.deviance:.0f}, against {poor.simulated_deviance:.0f} expected), so the "
             "intervals are too narrow. Raise its cv."
         )
-    if problem.num_pairs < _FEW_PAIRS:
-        yield f"Few pairs ({problem.num_pairs:,.0f}) inform abundance, so the intervals are rough."
+    if model.num_pairs < _FEW_PAIRS:
+        yield f"Few pairs ({model.num_pairs:,.0f}) inform abundance, so the intervals are rough."
 
     kins, by = residuals["kin"].to_numpy(), residuals["by"].to_numpy()
     counts = residuals[["observed", "expected", "residual", "value"]].to_numpy(dtype=float)

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from ckmr_ibm.estimation.dynamics.demography import index_of, side_by_side
-from ckmr_ibm.estimation.dynamics.per_recruit import SUPPLIED_HARVEST_RATE
+from ckmr_ibm.estimation.dynamics.equilibrium import SUPPLIED_HARVEST_RATE
+from ckmr_ibm.estimation.dynamics.stock import index_of, side_by_side
 from ckmr_ibm.estimation.inference.covariance import Uncertainty
 from ckmr_ibm.estimation.inference.cycles import CycleFit
 from ckmr_ibm.estimation.inference.optimiser import Optimum
 from ckmr_ibm.estimation.likelihood.calling_errors import CONFUSION
-from ckmr_ibm.estimation.likelihood.expected_counts import Model
+from ckmr_ibm.estimation.likelihood.model import Model
 from ckmr_ibm.estimation.parameters.derivatives import linearise
 from ckmr_ibm.estimation.parameters.priors import FARTHEST_SCORE
 from ckmr_ibm.scenario.curves import Floats
@@ -51,7 +51,7 @@ def estimate_table(
     index, value, jacobian = linearised_quantities(model, optimum.vector)
     variance = spread.variance(jacobian)
     for rival in (rival for rival in rivals if rival.probability):
-        other = side_by_side(rival.likelihood.model.quantities(rival.optimum.vector[None]))[0]
+        other = side_by_side(rival.model.quantities(rival.optimum.vector[None]))[0]
         variance += rival.probability * (other - value) ** 2
     names, se = index["quantity"].to_numpy(dtype=object), np.sqrt(variance)
     lower, upper = _interval(names, value, se)
@@ -91,7 +91,7 @@ def estimate_table(
         note[counted] = UNIDENTIFIED
     if (note[names == "adult_female_share"] == UNIDENTIFIED).any():
         note[needs_sex_ratio(index, model)] = UNIDENTIFIED
-    if (year := _first_unsupplied_year(index, value)) and year > model.years[-1]:
+    if (year := _first_unsupplied_year(index, value)) and year > model.last_counted_year:
         later = (index["year"] >= year).to_numpy(dtype=bool, na_value=False)
         note[later | (names == "trend")] = COLLAPSES
     unknown = (note == UNIDENTIFIED) | (note == COLLAPSES)

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from copy import copy
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.dynamics.demography import index_of, side_by_side
-from ckmr_ibm.estimation.likelihood.observations import Observations
+from ckmr_ibm.estimation.dynamics.stock import index_of, side_by_side
+from ckmr_ibm.estimation.likelihood.model import Model
 from ckmr_ibm.estimation.results.estimates import FIXED, LOWER_BOUND, UNIDENTIFIED
 from ckmr_ibm.scenario.curves import Floats
 from kinfinding.support.errors import InputError
@@ -18,9 +17,9 @@ from kinfinding.support.roots import falling_root
 _PAIRS_THAT_GIVE_NONE_ONE_TIME_IN_20 = -np.log(0.05)
 
 
-def smallest_stock(problem: Observations) -> tuple[Observations, Floats]:
-    """The problem for a level stock, and the vector at which that expects three true pairs."""
-    model, parameters = copy(problem.model), problem.model.parameters
+def smallest_stock(model: Model) -> tuple[Model, Floats]:
+    """The model of a level stock, and the vector at which that expects three true pairs."""
+    model, parameters = copy(model), model.parameters
     model.dynamics, rates = model.dynamics.level_stock()
     known = {
         name: prior.mean
@@ -34,11 +33,11 @@ def smallest_stock(problem: Observations) -> tuple[Observations, Floats]:
             f"Give species.natural_mortality, or put {guessed.pop()} in estimation.fixed."
         )
     vector = parameters.vector(rates | known)
-    index, telling = parameters.names.index(model.dynamics.abundance), problem.telling
+    index, telling = parameters.names.index(model.dynamics.abundance), model.telling
 
     def expected(log_abundance: float) -> float:
         vector[index] = log_abundance
-        return float(model.expected(vector[None])[0, telling].sum())
+        return float(model.predict(vector[None])[0, telling].sum())
 
     # False positives that failed to turn up say nothing of the stock.
     floor = expected(parameters.upper[index]) + _PAIRS_THAT_GIVE_NONE_ONE_TIME_IN_20
@@ -47,11 +46,11 @@ def smallest_stock(problem: Observations) -> tuple[Observations, Floats]:
         parameters.lower[index],
         parameters.upper[index],
     )
-    return replace(problem, model=model), vector
+    return model, vector
 
 
-def lower_bound_table(problem: Observations, vector: Floats) -> pd.DataFrame:
-    model, fixed = problem.model, problem.model.settings.fixed
+def lower_bound_table(model: Model, vector: Floats) -> pd.DataFrame:
+    fixed = model.settings.fixed
     quantities = model.quantities(vector[None])
     table = index_of(quantities, model.dynamics.reported_years)
     names, value = table["quantity"], side_by_side(quantities)[0]

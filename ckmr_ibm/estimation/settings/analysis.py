@@ -63,6 +63,10 @@ class Analysis:
         return self.settings.biology == "uncertain"
 
     @property
+    def age_structured(self) -> bool:
+        return self.settings.model == "age-structured"
+
+    @property
     def knows_maturity(self) -> bool:
         """Whether the scenario gives both ogives."""
         return self.absent.isdisjoint(MATURITY)
@@ -71,7 +75,7 @@ class Analysis:
     def has_trend(self) -> bool:
         """Whether the age-structured model takes a trend in place of the pups that recruit."""
         given = "trend" in self.settings.fixed or "trend" in self.settings.priors
-        return self.settings.model == "age-structured" and (given or LITTER_SIZE in self.absent)
+        return self.age_structured and (given or LITTER_SIZE in self.absent)
 
     @property
     def change_years(self) -> tuple[int, int]:

@@ -1,8 +1,8 @@
-"""What the kin probabilities need to know of a population, whichever model supplies it."""
+"""What the data need to know of a population, whichever model supplies it."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -18,38 +18,59 @@ Quantities = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
-class Demography:
+class Stock:
     """The first axis of every array runs over a batch of parameter sets, or has one for all."""
 
     years: range
     biology: Biology
+    numbers: np.ndarray
+    """`N[set, sex, year, age]` at the census. Age 0 is that year's pups."""
+    natural_survival: np.ndarray
+    """`exp(-M)`, as `[set, sex, age]`."""
+    removals: np.ndarray
+    """`h[set, sex, year, age]`: the share of those survivors that fishing then kills."""
+    harvest_rate: np.ndarray
+    """`[set, year]`: the removals of a fully selected animal."""
     output_at_age: np.ndarray
-    """`[set, sex, age]`: an animal's expected reproductive output, `phi`."""
+    """`phi[set, sex, age]`: an animal's expected reproductive output."""
     fecundity_at_age: np.ndarray
     """The same for an animal that is known to be mature."""
-    output: np.ndarray
-    """`[set, sex, year]`: total output, `S`."""
-    numbers: np.ndarray
-    """`[set, sex, year, age]`."""
-    half_siblings: np.ndarray
-    """`[set, sex, later year, gap]`: chance that two cohorts' pups share a parent of that sex, if
-    nothing but age tells adults apart. Gaps that reach before `years` hold anything."""
-    breeders: np.ndarray
-    """`[set, sex, year]`: females that pup and males that mate."""
-    natural_survival: np.ndarray
-    """`[set, sex, age]`."""
-    harvest_rate: np.ndarray
-    """`[set, year]`."""
+
+    def total(self, each: np.ndarray) -> np.ndarray:
+        """`[set, sex, year]`: the sum over the animals of something `[set, sex, age]`."""
+        return (self.numbers @ each[..., None])[..., 0]
+
+    @cached_property
+    def output(self) -> np.ndarray:
+        """Total reproductive output (TRO). Patterson and Bessell-Browne (2025), section 2.5.1:
+
+        S[s, y] = sum over a of N[s, a, y] phi[s, a]
+        """
+        return self.total(self.output_at_age)
 
     @cached_property
     def per_output(self) -> np.ndarray:
+        """`1 / S`, since complex numbers divide slowly."""
         return 1 / self.output
 
+    @cached_property
+    def breeders(self) -> np.ndarray:
+        """`[set, sex, year]`: females that pup and males that mate."""
+        return self.total(self.biology.maturity * self.biology.breeding_chance)
+
     def survival(self, years: np.ndarray) -> np.ndarray:
-        """`[set, sex, year, age]`: chance of reaching the next census."""
-        harvest = self.harvest_rate[:, None, years - self.years.start, None]
-        return self.natural_survival[:, :, None] * (
-            1 - harvest * self.biology.selectivity[:, :, None]
+        """`[set, sex, year, age]`: the chance of reaching the next census, `exp(-M) (1 - h)`."""
+        escaping = 1 - self.removals[:, :, years - self.years.start]
+        return self.natural_survival[:, :, None] * escaping
+
+    def during(self, years: range) -> Stock:
+        part = slice(years.start - self.years.start, years.stop - self.years.start)
+        return replace(
+            self,
+            years=years,
+            numbers=self.numbers[:, :, part],
+            removals=self.removals[:, :, part],
+            harvest_rate=self.harvest_rate[:, part],
         )
 
 
@@ -61,10 +82,11 @@ class Dynamics(Protocol):
     effects: RandomEffects | None
     reported_years: range
     reference_year: int
-    indexed: str
-    """The quantity that an index of abundance follows."""
 
-    def demography(self, values: Values, years: range) -> Demography: ...
+    def stock(self, values: Values, years: range) -> Stock: ...
+
+    def indexed(self, stock: Stock) -> np.ndarray:
+        """`[set, year]`: what an index of abundance follows."""
 
     def quantities(self, values: Values) -> Quantities: ...
 

@@ -4,18 +4,27 @@ from __future__ import annotations
 
 import numpy as np
 
-from ckmr_ibm.estimation.dynamics.demography import Demography
 from ckmr_ibm.estimation.dynamics.regions import Fidelity
+from ckmr_ibm.estimation.dynamics.stock import Stock
 from ckmr_ibm.estimation.kinship.layout import Layout
 from ckmr_ibm.estimation.settings.given_data import ADULT, JUVENILE
 
 _RARE = 1e-12
 
 
-def offspring_chances(
-    layout: Layout, stock: Demography, members: np.ndarray, fidelity: Fidelity | None
+def p_pop(
+    layout: Layout, stock: Stock, members: np.ndarray, fidelity: Fidelity | None
 ) -> np.ndarray:
-    """`[set, sex, group, cohort]`: chance that a member is of that sex and a pup's parent."""
+    """`[set, sex, group, cohort]`: the chance that a member is of that sex and a pup's parent.
+
+    It is the animal's expected relative reproductive output (ERRO) in the pup's year of birth `b`
+    (Bravington, Skaug and Anderson 2016). For an animal of age `a` that was sampled in year `t`:
+
+        p_POP = alive(t to b) phi[s, a + b - t] / S[s, b]
+
+    `alive` is 1 up to `t`. After that it is 0 for an animal that was killed, and the survival of
+    one that was released. The result is the mean over the sexes and ages in `members`.
+    """
     groups, ages, cohorts = layout.groups, stock.biology.ages, layout.cohorts
     matings = range(cohorts.start - max(layout.delays), cohorts.stop)
     lag = (np.array(matings) - groups.sample_years[:, None])[:, None]
@@ -45,7 +54,7 @@ def offspring_chances(
 
 
 def _output_given_stage(
-    stock: Demography, stage: int, age_then: np.ndarray, lag: np.ndarray
+    stock: Stock, stage: int, age_then: np.ndarray, lag: np.ndarray
 ) -> np.ndarray:
     """`[set, sex, sample year, age, year of mating]`. Age 0 stands for no output."""
     if stage not in (ADULT, JUVENILE):
@@ -61,7 +70,7 @@ def _output_given_stage(
     return mature * stock.fecundity_at_age[:, :, age_then] * (age_then > 0)
 
 
-def _alive_after_release(stock: Demography, sample_years: np.ndarray, years: range) -> np.ndarray:
+def _alive_after_release(stock: Stock, sample_years: np.ndarray, years: range) -> np.ndarray:
     """`[set, sex, sample year, age then, year]`: the chance of being alive in that year."""
     survival = stock.survival(np.arange(sample_years[0], years[-1]))
     num_ages = survival.shape[3]

@@ -1,4 +1,7 @@
-"""Animals of known age that were also measured or read: they calibrate the samples' ages."""
+"""What calibrates the samples' ages: animals of known age, and the samples' own lengths.
+
+Neither needs the dynamics. See "Growth and age readings" in docs/methods/biology.md.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from ckmr_ibm.estimation.biology.curves import Biology
-from ckmr_ibm.estimation.data.ages import sex_codes, stated_sds
-from ckmr_ibm.estimation.data.true_ages import reading_chances
+from ckmr_ibm.estimation.data.ages import LENGTH, sex_codes, stated_sds
+from ckmr_ibm.estimation.data.true_ages import TrueAges, reading_chances
+from ckmr_ibm.estimation.likelihood.term import Assessment, Given, State, Term
 from ckmr_ibm.estimation.settings.given_data import numbers
 from ckmr_ibm.scenario.curves import Floats
 from kinfinding.support.errors import InputError
@@ -19,8 +22,8 @@ _BLUNDER = 1e-6
 """The least chance of any reading, so that one slip of the pen does not set the error."""
 
 
-@dataclass(frozen=True)
-class AgedAnimals:
+@dataclass(frozen=True, eq=False)
+class AgedAnimals(Term):
     """Lengths are normal about the growth curve, and readings multinomial, given the true age."""
 
     lengths: np.recarray
@@ -30,8 +33,20 @@ class AgedAnimals:
     readings: Floats
     """`[class, age that was read]`: counts."""
 
-    def predictions(self, biology: Biology) -> np.ndarray:
+    @classmethod
+    def of(cls, given: Given) -> AgedAnimals | None:
+        """Samples with an exact age and a length join them, if growth is estimated."""
+        analysis, animals = given.analysis, given.kin.animals
+        tables = [given.data.aged_animals]
+        reads_growth = given.kin.age_records.lengths or analysis.age_structured
+        if animals and analysis.estimates_growth and reads_growth:
+            tables.append(animals.ages.measured)
+        filled = [table for table in tables if table is not None and len(table)]
+        return aged_animals(pd.concat(filled), analysis.beliefs.species.max_age) if filled else None
+
+    def predict(self, state: State) -> np.ndarray:
         """`[set, value]`: the mean lengths, their sds, and the chances of the readings."""
+        biology = state.biology
         sex, age = (self.lengths[name].astype(int) for name in ("sex", "age"))
         rows = np.arange(len(sex))
         parts = [biology.of_sex(c, sex)[:, rows, age] for c in (biology.length, biology.length_sd)]
@@ -45,8 +60,7 @@ class AgedAnimals:
         sets = max(map(len, parts))
         return np.hstack([np.broadcast_to(part, (sets, part.shape[1])) for part in parts])
 
-    def assess(self, predictions: Floats) -> tuple[float, Floats, Floats]:
-        """Minus the log-likelihood, and the score and Fisher information of each prediction."""
+    def assess(self, predictions: Floats) -> Assessment:
         count, observed, variance = (self.lengths[name] for name in ("count", "mean", "variance"))
         mean, sd, chances = np.split(predictions, [len(count), 2 * len(count)])
         squares = (variance + (observed - mean) ** 2) / sd**2
@@ -55,7 +69,33 @@ class AgedAnimals:
         loss = count @ (np.log(sd) + squares / 2) - xlogy(found, chances).sum()
         scores = [count * (observed - mean) / sd**2, count * (squares - 1) / sd, found / chances]
         information = [count / sd**2, 2 * count / sd**2, totals / chances]
-        return float(loss), np.concatenate(scores), np.concatenate(information)
+        return Assessment(float(loss), np.concatenate(scores), np.concatenate(information))
+
+
+@dataclass(frozen=True, eq=False)
+class SampleLengths(Term):
+    """The lengths of the samples that have no age. Their modes and their range tell of growth.
+
+    Their true ages are fitted afresh for each biology, so this is a profile likelihood.
+    """
+
+    true_ages: TrueAges
+
+    @classmethod
+    def of(cls, given: Given) -> SampleLengths | None:
+        membership = given.kin.groups.membership
+        telling = membership is not None and membership.true_ages.tells_of_growth
+        return cls(membership.true_ages) if membership and telling else None
+
+    def predict(self, state: State) -> np.ndarray:
+        return self.true_ages.log_densities(state.biology)
+
+    def assess(self, predictions: Floats) -> Assessment:
+        readings = self.true_ages.readings
+        counts = readings.counts[readings.kind == LENGTH]
+        logs, roughness = np.split(predictions, [len(counts)])
+        loss = float(roughness @ roughness / 2 - counts @ logs)
+        return Assessment(loss, np.r_[counts, -roughness], np.r_[counts, np.ones_like(roughness)])
 
 
 def aged_animals(table: pd.DataFrame, max_age: int) -> AgedAnimals:

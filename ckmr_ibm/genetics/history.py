@@ -16,14 +16,14 @@ from kinfinding.support.errors import InputError, suggest
 
 @dataclass(frozen=True)
 class History:
-    demography: msprime.Stock
+    demography: msprime.Demography
     founder_shares: dict[str, float]
     discovery_counts: dict[str, int]
 
 
 def population_history(genetics: Genetics) -> History:
     if genetics.demes_file is None:
-        demography = msprime.Stock()
+        demography = msprime.Demography()
         demography.add_population(name="stock", initial_size=genetics.effective_size)
         return History(demography, {"stock": 1.0}, {"stock": genetics.discovery_samples})
 
@@ -56,13 +56,13 @@ def population_history(genetics: Genetics) -> History:
     )
 
 
-def _read_demes(path: str) -> tuple[demes.Graph, msprime.Stock]:
+def _read_demes(path: str) -> tuple[demes.Graph, msprime.Demography]:
     text = read_text(path)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             graph = demes.loads(text)
-            return graph, msprime.Stock.from_demes(graph)
+            return graph, msprime.Demography.from_demes(graph)
     except Exception as error:  # demes and its YAML parser raise many kinds.
         cause = " ".join(str(error).split()).strip("\"'")
         raise InputError(

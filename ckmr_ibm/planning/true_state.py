@@ -13,18 +13,15 @@ import numpy as np
 import pandas as pd
 
 from ckmr_ibm.estimation.dynamics.age_structured import AgeStructured
-from ckmr_ibm.estimation.dynamics.equilibrium import SUPPLIED_HARVEST_RATE, PerRecruit
 from ckmr_ibm.estimation.dynamics.stock import Stock
 from ckmr_ibm.estimation.parameters.vector import DEVIATIONS, Values
 from ckmr_ibm.estimation.settings.analysis import Analysis, read_scenario
+from ckmr_ibm.population.equilibrium import find_equilibrium
 from ckmr_ibm.scenario.biology import Reproduction
 from ckmr_ibm.scenario.curves import FEMALE, SEXES, Floats, LifeHistory, extend, life_history
 from ckmr_ibm.scenario.estimation import Correction, Estimation
 from ckmr_ibm.scenario.schema import Scenario
 from kinfinding.support.errors import InputError
-from kinfinding.support.roots import falling_root
-
-_LEVEL = 1e-6
 
 
 @dataclass(frozen=True)
@@ -121,7 +118,7 @@ def true_state(scenario: Scenario, rng: np.random.Generator | None = None) -> Tr
     tonnes = np.full(span, np.nan) if catch is None else extend(catch, span)
     analysis = read_scenario(scenario)
     dynamics = AgeStructured(analysis, tonnes, population.last_year)
-    parameters = _starting_state(scenario, dynamics.per_recruit)
+    parameters = _starting_state(scenario)
     parameters |= litter_parameters(scenario.reproduction)
 
     assert dynamics.effects
@@ -142,35 +139,18 @@ def _batch(parameters: dict[str, float], deviations: Floats) -> Values:
     }
 
 
-def _starting_state(scenario: Scenario, level: PerRecruit) -> dict[str, float]:
-    population, mortality = scenario.population, level.stated_mortality
-    density, unfished = population.density_dependence, level.daughters(mortality, 0.0)
-    named = {"initial_females": float(population.females), "natural_mortality": mortality}
-    stable = scenario.fishery.harvest_rate == "stable"
-    saturating = density is not None and density.model == "beverton-holt"
-    if (stable or saturating) and unfished < 1 - _LEVEL:
-        raise InputError(
-            "The stock cannot stay constant: even unfished, a newborn female leaves "
-            f"{unfished:.3g} daughters. Raise survival or litter size, or give "
-            "fishery.harvest_rate as a number, with no density dependence."
-        )
-
-    def recruiting(harvest_rate: float) -> float:
-        fullness = population.females / (population.capacity or 1)
-        return level.recruiting_share(harvest_rate, fullness) if saturating else 1.0
-
-    def surplus(harvest_rate: float) -> float:
-        return level.daughters(mortality, harvest_rate) * recruiting(harvest_rate) - 1
-
-    rate = scenario.fishery.harvest_rate
-    harvest = falling_root(surplus, 0.0, SUPPLIED_HARVEST_RATE) if rate == "stable" else rate
-    named["initial_harvest_rate"] = float(harvest)
-    if density:
-        share = recruiting(harvest)
-        if not saturating and population.capacity == population.females:
-            share = min(1.0, 1 / level.daughters(mortality, harvest))
-        named["recruiting_share"] = share
-    return named
+def _starting_state(scenario: Scenario) -> dict[str, float]:
+    """The fit's parameters for the state in which the simulator starts."""
+    life = life_history(scenario)
+    state = find_equilibrium(scenario, life)
+    named = {
+        "initial_females": float(scenario.population.females),
+        "natural_mortality": float(life.adult_mortality),
+        "initial_harvest_rate": state.harvest_rate,
+    }
+    return named | (
+        {"recruiting_share": state.crowding} if scenario.population.density_dependence else {}
+    )
 
 
 def litter_parameters(breeding: Reproduction) -> dict[str, float]:

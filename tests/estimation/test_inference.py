@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 from scipy.stats import poisson
 
-from ckmr_ibm.estimation.data.kin import Families
 from ckmr_ibm.estimation.fit import fit
 from ckmr_ibm.estimation.inference import optimiser
 from ckmr_ibm.estimation.inference.covariance import family_variance
+from ckmr_ibm.estimation.likelihood.observed_pairs import Families
 from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.planning.precision import design
 from kinfinding.support.errors import InputError

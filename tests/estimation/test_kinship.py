@@ -101,7 +101,7 @@ class Plain:
 def test_probabilities_match_the_plain_equations(lethal, sexes):
     scenario = small("mako", SHORT_LIVED, {"sampling.lethal": lethal})
     study = expected_study(scenario, [])
-    model, groups = study.true_model, study.true_model.groups
+    model, groups = study.true_model, study.true_model.pairs.groups
     vector = model.parameters.vector(study.truth.parameters | {"nu": 1.5, "theta": 0.6, "gamma": 2})
     deviations = np.random.default_rng(0).normal(0, 0.3, model.parameters.num_deviations)
     vector[model.parameters.random] = deviations

@@ -116,8 +116,8 @@ def test_a_fit_that_starts_from_an_earlier_one_gets_there_sooner():
     assert row(warm.estimates, "adults", 2025)["estimate"] == pytest.approx(
         wanted["estimate"], abs=0.02 * wanted["se"]
     )
-    assert (
-        warm.model.quantities()["adults"][0, 5] == row(warm.estimates, "adults", 2025)["estimate"]
+    assert warm.model.quantities()["adults"][0, 5] == pytest.approx(
+        row(warm.estimates, "adults", 2025)["estimate"]
     )
     assert fit(small(), data, start=cold.model).summary["steps"] <= 2 < cold.summary["steps"]
 

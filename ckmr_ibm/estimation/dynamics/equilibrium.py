@@ -9,7 +9,7 @@ import numpy as np
 from ckmr_ibm.estimation.biology.curves import Biology
 from ckmr_ibm.estimation.parameters.derivatives import running_product
 from ckmr_ibm.scenario.curves import FEMALE
-from kinfinding.support.roots import euler_lotka, falling_root
+from kinfinding.support.roots import falling_root
 
 SUPPLIED_HARVEST_RATE = 0.9
 """Above this, the harvest rate bends smoothly towards its cap and the catch falls short."""
@@ -55,25 +55,3 @@ class PerRecruit:
 
     def level_mortality(self) -> float:
         return falling_root(lambda m: self.daughters(m, 0.0) - 1, 0.01, 3.0)
-
-    def recruiting_share(self, harvest_rate: float, fullness: float) -> float:
-        """Under Beverton-Holt, for a stock with this share of the unfished number of females.
-
-        It is `1 / (1 + (D - 1) P / P0)`, for `D` unfished daughters and `P` pups. The pups of a
-        female depend on the stock's ages, and so in turn on the share.
-        """
-        unfished = self.daughters(self.stated_mortality, 0.0)
-        excess = (unfished - 1) * fullness / self._pups_per_female(0.0, 1 / unfished)
-        return falling_root(
-            lambda share: 1 / (1 + excess * self._pups_per_female(harvest_rate, share)) - share,
-            1e-4,
-            1.0,
-        )
-
-    def _pups_per_female(self, harvest_rate: float, share: float) -> float:
-        """For each female aged 1 and over, in steady growth with this share of pups recruiting."""
-        natural = natural_survival(self.biology, np.array([self.stated_mortality]))
-        females = survivors(self.biology, natural, np.array([harvest_rate]))[0, FEMALE]
-        fecund = self.biology.recruits_per_female[0]
-        females = females * np.exp(-euler_lotka(females * fecund * share) * self.biology.ages)
-        return float(females @ fecund / females[1:].sum())

@@ -12,6 +12,7 @@ from ckmr_ibm.estimation.parameters.derivatives import Batched, linearise
 from ckmr_ibm.scenario.curves import Floats
 from kinfinding.support.newton import Step, bounded_step, minimise, pinned
 
+_MOST_STEPS = 100
 _FREE_SD_STEPS = 30
 _TOLERANCE = 1e-4
 """Of the gain in log-likelihood that another step promises: about 0.01 standard errors."""
@@ -93,6 +94,6 @@ def maximise(
         gain = float(promised)
         return Step(move, current, float(gradient @ move), last=gain < tolerance)
 
-    vector = minimise(loss, propose, vector, bounds=parameters).vector
+    vector = minimise(loss, propose, vector, bounds=parameters, most_steps=_MOST_STEPS).vector
     assert point
     return Optimum(vector, point, shrunk, marginal, bool(gain < _STALLED), steps)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import wraps
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -91,12 +93,27 @@ _HOMES = {
 }
 
 
+def _expanding_home(function: Callable[..., Any]) -> Callable[..., Any]:
+    """No shell stands between us and Python or R, so a ~ would become a folder of that name."""
+    from kinfinding.support.atomic import expand_home
+
+    @wraps(function)
+    def call(*arguments: Any, **options: Any) -> Any:
+        expanded = {name: expand_home(value) for name, value in options.items()}
+        return function(*map(expand_home, arguments), **expanded)
+
+    call.__module__ = __name__  # Where pickle must look for it.
+    return call
+
+
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("ckmr-ibm")
     for home, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(home), name)
+            found = getattr(import_module(home), name)
+            globals()[name] = _expanding_home(found) if name.islower() else found
+            return globals()[name]
     raise AttributeError(f"module 'ckmr_ibm' has no attribute {name!r}")
 
 

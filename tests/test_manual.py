@@ -107,6 +107,14 @@ def test_the_r_page_runs_and_agrees_with_python(tmp_path):
         pytest.skip("needs R and reticulate")
     checks = """
         stopifnot(anyNA(snps), is.logical(kin$qc_samples$kept), anyNA(fit$estimates$year))
+        saveRDS(kin, "kin.rds")
+        again <- ckmr$fit("coastal", samples = samples, pairs = readRDS("kin.rds"))
+        stopifnot(identical(again$estimates, fit$estimates))
+        if (requireNamespace("bit64")) {
+          tags <- c("985121012345678901", "985121012345678902")
+          litter <- data.frame(id = bit64::as.integer64(tags), mother = "m", father = NA)
+          stopifnot(ckmr$true_kin(pedigree = litter, samples = litter)$pairs$id_1 == tags[1])
+        }
         samples$age[2] <- -1
         refusal <- tryCatch(ckmr$fit("coastal", samples = samples, pairs = kin), error = identity)
         stopifnot(grepl("row 2, column 'age'", conditionMessage(refusal)))

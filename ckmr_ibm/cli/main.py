@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import gc
 import os
+import re
 import sys
 from types import FrameType
 from typing import Annotated
@@ -12,6 +13,7 @@ from typing import Annotated
 import typer
 
 from ckmr_ibm.cli import analysis, planning, simulation, status
+from kinfinding.support.atomic import expand_home
 from kinfinding.support.errors import InputError
 
 app = typer.Typer(
@@ -80,6 +82,9 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):  # A Windows code page lacks some letters of ids.
             stream.reconfigure(errors="backslashreplace")
     try:
+        # Windows' shells leave ~ as it is, and so do the others after an equals sign.
+        words = [re.split(r"(?<==)(?=~)", word, maxsplit=1) for word in sys.argv[1:]]
+        sys.argv[1:] = map("".join, expand_home(words))
         app(prog_name="ckmr")
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)

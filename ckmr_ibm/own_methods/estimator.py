@@ -84,9 +84,12 @@ def _read_estimates(folder: Path) -> tuple[pd.DataFrame, list[str]]:
     ):
         if wrong.any():
             raise InputError(f"its estimate of {table['quantity'][wrong].iloc[0]} {fault}.")
-    bare = table["lower"].isna() & table["upper"].isna()
+    one_sided = table["lower"].isna() != table["upper"].isna()
     for name, side in (("lower", -1), ("upper", 1)):
-        table.loc[bare, name] = table["estimate"] + side * Z_95 * table["se"]
+        table[name] = table[name].fillna(table["estimate"] + side * Z_95 * table["se"])
+        if (is_open := one_sided & table[name].isna()).any():
+            table.loc[is_open, name] = side * np.inf
+            warnings.append(f"gave a limit but no {name} and no se, so that side is left open.")
     if table["lower"].isna().all() and table["estimate"].notna().any():
         warnings.append("gave no se, and no lower and upper, so there are no intervals.")
     return table, warnings

@@ -17,12 +17,15 @@ from ckmr_ibm.population.schedule import tonnes
 from ckmr_ibm.scenario.curves import Floats, LifeHistory
 from ckmr_ibm.scenario.logbook import Logbook
 from ckmr_ibm.scenario.schema import Scenario
+from kinfinding.support.errors import InputError
+from kinfinding.support.resources import available_memory
 
 _QUARTER_EFFECTS = np.array([1.25, 1.0, 0.8, 1.0])
 _GROUNDS_WIDTH = 0.3
 _FEWEST_HOOKS, _MOST_HOOKS = 800, 1600
 _PATCHINESS_SHAPE = 2.0
 _TARGET_KG_PER_HOOK, _TARGET_SHAPE = 0.8, 3.0
+_BYTES_PER_SET, _BYTES_PER_SHARK = 400, 40
 
 
 def logbook_tables(
@@ -36,6 +39,10 @@ def logbook_tables(
     if (fleet := scenario.logbook) is None:
         return {}
     years, monitoring = ledger.years, scenario.monitoring
+    _check_memory(
+        "sets_per_year",
+        (scenario.population.last_year - years[0] + 1) * fleet.sets_per_year * _BYTES_PER_SET,
+    )
     sets, fishing_power = _sets(fleet, np.arange(years[0], scenario.population.last_year + 1), rng)
     patchiness = rng.gamma(_PATCHINESS_SHAPE, 1 / _PATCHINESS_SHAPE, len(sets))
     made = slice(len(years) * fleet.sets_per_year)
@@ -48,6 +55,7 @@ def logbook_tables(
     stock = ledger.exploitable_biomass * (1 + monitoring.catchability_drift) ** (years - years[0])
     expected = (stock / mean_kg)[step] * fishing_power * hooks
     expected *= fleet.sharks_per_set / (expected[step == 0].mean() or 1.0)
+    _check_memory("sharks_per_set", np.bincount(step, expected).max() * _BYTES_PER_SHARK)
     counts = rng.poisson(expected * patchiness)
     weights = []
     for shares, caught in zip(mix, counts.reshape(len(years), -1), strict=True):
@@ -67,6 +75,14 @@ def logbook_tables(
     )
     on_record = sets["year"] >= (monitoring.index_first_year or years[0])
     return {"logbook": sets[on_record].reset_index(drop=True), "landings": landings}
+
+
+def _check_memory(key: str, needed: float) -> None:
+    if needed > (free := available_memory()):
+        raise InputError(
+            f"logbook.{key}: the logbook would need about {needed / 1e9:,.3g} GB of memory, and "
+            f"{free / 1e9:.3g} GB is free. Lower it, or shorten the run."
+        )
 
 
 def _sets(

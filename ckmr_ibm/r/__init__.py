@@ -6,7 +6,9 @@ and works only with some versions of NumPy and pandas.
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +45,21 @@ def call(name: str, arguments: Sequence[Any], options: dict[str, Any]) -> dict[s
         value = getattr(ckmr_ibm, name)(*arguments, **(options or {}))
     except ckmr_ibm.InputError as error:
         return {"python": None, "plain": {"error": str(error)}}
-    return {"python": value, "plain": _plain(value)}
+    return {"python": value, "plain": _plain(value) | {"saved": _saved(value)}}
+
+
+def _saved(value: Any) -> bytearray | None:
+    """`saveRDS` cannot keep a Python object, so R keeps these bytes too. Figures are left out."""
+    kept = replace(value, _sections=tuple) if isinstance(value, Results) else value
+    return None if isinstance(kept, str | pd.DataFrame) else bytearray(pickle.dumps(kept))
+
+
+def restored(saved: bytearray) -> Any:
+    """None if other versions of the libraries saved it."""
+    try:
+        return pickle.loads(saved)
+    except Exception:  # A class that has changed may fail in any way.
+        return None
 
 
 def _plain(value: Any) -> dict[str, Any]:

@@ -6,7 +6,31 @@ ckmr <- local({
   bridge <- reticulate::import("ckmr_ibm.r", convert = FALSE)
   to_r <- reticulate::py_to_r
 
+  # fread gives long ids, such as PIT tags, as integer64, whose bits mean nothing as a double.
+  as_digits <- function(x) {
+    if (!inherits(x, "integer64")) return(x)
+    if (!requireNamespace("bit64", quietly = TRUE)) {
+      stop("Install the package bit64, or read long ids as text.", call. = FALSE)
+    }
+    as.character(x)
+  }
+
+  in_python <- function(result) {
+    live <- attr(result, "python")
+    if (!is.null(live) && !reticulate::py_is_null_xptr(live)) return(live)
+    saved <- attr(result, "saved")
+    live <- if (is.raw(saved)) bridge$restored(saved)
+    if (is.null(live) || inherits(live, "python.builtin.NoneType")) {
+      stop(
+        "This result was saved with other versions of ckmr-ibm or its libraries. Make it again ",
+        "with out = \"folder\", and get it back with ckmr$load(\"folder\").", call. = FALSE
+      )
+    }
+    live
+  }
+
   as_cells <- function(column) {
+    column <- as_digits(column)
     if (!is.numeric(column) && !is.logical(column)) column <- enc2utf8(as.character(column))
     cells <- as.list(unname(as.vector(column)))
     cells[is.na(column)] <- list(NULL)
@@ -15,7 +39,7 @@ ckmr <- local({
   as_names <- function(names) if (length(names)) as_cells(names)
 
   to_python <- function(x) {
-    if (inherits(x, "ckmr_result")) return(attr(x, "python"))
+    if (inherits(x, "ckmr_result")) return(in_python(x))
     if (is.null(x) || inherits(x, "python.builtin.object")) return(x)
     if (is.matrix(x) && is.numeric(x) && length(x)) {
       content <- writeBin(as.double(x), raw())
@@ -30,9 +54,12 @@ ckmr <- local({
     if (isS4(x)) stop("Give a genlight as as.matrix(gl).", call. = FALSE)
     if (is.list(x) || length(x) != 1 || !is.null(names(x))) return(lapply(as.list(x), to_python))
     if (is.na(x)) return(NULL)
+    if (inherits(x, "integer64")) x <- as.numeric(as_digits(x))
     # R writes a seed or a count as 1, which Python would take for 1.0.
     if (is.numeric(x) && x == round(x) && abs(x) < 2^31) return(as.integer(x))
-    if (is.factor(x)) as.character(x) else x
+    if (is.factor(x)) x <- as.character(x)
+    # On Windows, R's home is not Python's.
+    if (is.character(x) && grepl("^~($|[/\\\\])", x)) path.expand(x) else x
   }
 
   as_data_frame <- function(columns) {
@@ -61,6 +88,7 @@ ckmr <- local({
           list(notes = unlist(plain[["notes"]]), warnings = unlist(plain[["warnings"]]))
         ),
         python = reticulate::py_get_item(answer, "python"),
+        saved = plain[["saved"]],
         text = plain[["text"]],
         class = "ckmr_result"
       )

@@ -22,6 +22,7 @@ from ckmr_ibm.scenario.partial import (
 from ckmr_ibm.scenario.schema import Scenario
 from ckmr_ibm.scenario.shipped import shipped_path
 from kinfinding.formats.text.files import read_text
+from kinfinding.support.atomic import expand_home
 from kinfinding.support.errors import InputError
 from kinfinding.support.validation import validate
 
@@ -139,7 +140,7 @@ def anchor_paths(content: Mapping[str, Any], folder: Path, prefix: str = "") -> 
         elif isinstance(value, str) and name.endswith(("_file", "catch_tonnes")):
             if re.search(r"[\0-\x1f]", value):
                 raise InputError(f"{key}: {value!r} is not a file name. {_BACKSLASH}")
-            anchored[key] = str((folder / value).resolve())
+            anchored[key] = str((folder / expand_home(value)).resolve())
     return anchored
 
 
@@ -151,4 +152,9 @@ def _with_catch_series(content: dict[str, Any]) -> dict[str, Any]:
         return content
     from ckmr_ibm.scenario.catches import catch_series
 
-    return apply_changes(content, {"fishery.catch_tonnes": catch_series(path, first_year)})
+    tonnes, source = catch_series(path, first_year)
+    content = apply_changes(content, {"fishery.catch_tonnes": tonnes})
+    sources = content.get("sources", {})
+    if source and isinstance(sources, dict):
+        content["sources"] = sources | {"fishery.catch_tonnes": source}
+    return content

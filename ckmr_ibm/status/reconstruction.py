@@ -88,16 +88,21 @@ def reconstruct(
 ) -> Assessment:
     years, matches = np.unique(landings["year"]), _matches(landings, ratios, place)
     warnings += [f"{place}: {text}" for text in _doubts(landings, ratios, matches, place)]
-    target = landings["target_tonnes"].to_numpy()[:, None] * matches
-    by_year = pd.DataFrame(target).groupby(landings["year"].to_numpy()).sum().to_numpy()
-    tonnes, sd = _totals(by_year, ratios)
-    total, total_sd = _totals(by_year.sum(axis=0, keepdims=True), ratios)
+    # A stated ratio that recurs with the same CV is one estimate, used several times.
+    same = ratios.groupby(["ratio", "cv"], dropna=False).ngroup()
+    source = np.where(ratios["records"].isna(), same, -1 - np.arange(len(ratios)))
+    caught = np.where(
+        matches >= 0, landings["target_tonnes"] * ratios["ratio"].to_numpy()[matches], 0
+    )
+    errors = np.where(caught > 0, caught * ratios["cv"].to_numpy()[matches], 0)
+    tonnes, sd = _totals(np.searchsorted(years, landings["year"]), caught, errors, source[matches])
+    total, total_sd = _totals(np.zeros(len(caught), int), caught, errors, source[matches])
     reported = landings.groupby("year")["reported_tonnes"].sum(min_count=1).to_numpy()
 
     rows = interval_rows("catch", years, tonnes, sd)
     catches = pd.DataFrame({"year": years, "tonnes": tonnes, "cv": np.sqrt(np.expm1(sd**2))})
     catches = catches.assign(lower=rows["lower"], upper=rows["upper"], reported=reported)
-    fleets = landings.drop(columns="period").assign(tonnes=_totals(target, ratios)[0])
+    fleets = landings.drop(columns="period").assign(tonnes=caught)
     by_fleet = fleets.groupby(["year", "fleet"], dropna=False, as_index=False)
     both = by_fleet[["tonnes", "reported_tonnes"]].sum(min_count=1).dropna(subset="reported_tonnes")
     if (exceeds := both["reported_tonnes"] > both["tonnes"] * (1 + 1e-9)).any():
@@ -137,7 +142,7 @@ def _doubts(
         )
     is_general = ratios["fleet"].isna().to_numpy()
     has_fleets = not is_general.all() or landings["fleet"].nunique() > 1
-    borrows = landings.assign(borrows=matches[:, is_general].any(axis=1) & has_fleets)
+    borrows = landings.assign(borrows=(matches >= 0) & is_general[matches] & has_fleets)
     for fleet, rows in borrows.groupby("fleet", dropna=False):
         years, name = rows["year"], fleet_name(fleet)
         if own_gaps := set(range(years.min(), years.max())) - set(years) - gaps:
@@ -149,7 +154,11 @@ def _doubts(
                 f"{name} has no ratio of its own in {named_years(years[rows['borrows']])}, so it "
                 "takes a ratio without a fleet."
             )
-    used = pd.Series(matches.any(axis=0)).groupby(ratios["fleet"].to_numpy()).any()
+    used = (
+        pd.Series(np.isin(np.arange(len(ratios)), matches))
+        .groupby(ratios["fleet"].to_numpy())
+        .any()
+    )
     if not used.all():
         yield (
             f"no row takes the ratios of {listed(used.index[~used])}. Check that the fleets have "
@@ -157,28 +166,40 @@ def _doubts(
         )
 
 
-def _totals(target: Floats, ratios: pd.DataFrame) -> tuple[Floats, Floats]:
-    """From target tonnes `[total, ratio]`: shark tonnes, and the sd of their logarithm."""
-    parts = target * ratios["ratio"].to_numpy()
-    errors = np.where(parts > 0, parts * ratios["cv"].to_numpy(), 0)
-    # A stated ratio that recurs with the same CV is one estimate, used several times.
-    same = ratios.groupby(["ratio", "cv"], dropna=False).ngroup()
-    source = np.where(ratios["records"].isna(), same, -1 - np.arange(len(ratios)))
-    variance = sum(errors[:, source == each].sum(axis=1) ** 2 for each in np.unique(source))
-    tonnes = parts.sum(axis=1)
-    return tonnes, np.sqrt(np.log1p(variance / np.where(tonnes > 0, tonnes, 1) ** 2))
+def _totals(
+    total: np.ndarray, tonnes: Floats, errors: Floats, source: np.ndarray
+) -> tuple[Floats, Floats]:
+    """The sum of the rows of each `total`, and the sd of its logarithm.
+
+    The errors of one `source` add up, and those of different sources add in squares.
+    """
+    pairs, pair = np.unique([total, source], axis=1, return_inverse=True)
+    variance = np.bincount(pairs[0], np.bincount(pair.ravel(), errors) ** 2)
+    sums = np.bincount(total, tonnes).astype(float)
+    return sums, np.sqrt(np.log1p(variance / np.where(sums > 0, sums, 1) ** 2))
 
 
 def _matches(landings: pd.DataFrame, ratios: pd.DataFrame, place: str) -> np.ndarray:
-    """`[row, ratio]`. A ratio without a fleet serves the fleets that have none of their own."""
-    year = landings["year"].to_numpy()[:, None]
-    fits = ~(year < ratios["first_year"].to_numpy()) & ~(year > ratios["last_year"].to_numpy())
-    for name in ("fleet", "period"):
-        ours, theirs = (t[name].fillna("").str.casefold().to_numpy(str) for t in (landings, ratios))
-        named = fits & (ours[:, None] == theirs)
-        fits = np.where(named.any(axis=1, keepdims=True), named, fits & (theirs == ""))
-    fits &= landings[["target_tonnes"]].to_numpy() > 0
-    count = fits.sum(axis=1)
+    """Each row's ratio, or -1 if it has no catch.
+
+    A ratio without a fleet serves the fleets that have none of their own, and likewise a period.
+    """
+    ours, theirs = (
+        {name: table[name].fillna("").str.casefold().to_numpy(str) for name in ("fleet", "period")}
+        for table in (landings, ratios)
+    )
+    first, last = (ratios[name].to_numpy() for name in ("first_year", "last_year"))
+    of_fleet = ratios.groupby(theirs["fleet"]).indices
+    matches, count = np.full(len(landings), -1), np.zeros(len(landings), int)
+    cells = landings.groupby([ours["fleet"], ours["period"], "year"]).indices
+    for (fleet, period, year), rows in cells.items():
+        fits = np.array([i for name in {fleet, ""} for i in of_fleet.get(name, ())], int)
+        fits = fits[~(year < first[fits]) & ~(year > last[fits])]
+        for name, own in (("fleet", fleet), ("period", period)):
+            named = theirs[name][fits] == own
+            fits = fits[named if named.any() else theirs[name][fits] == ""]
+        rows = rows[landings["target_tonnes"].to_numpy()[rows] > 0]
+        matches[rows], count[rows] = fits.max(initial=-1), len(fits)
     faults = {
         "no ratio applies": (count == 0) & (landings["target_tonnes"] > 0),
         "several ratios apply": count > 1,
@@ -188,8 +209,8 @@ def _matches(landings: pd.DataFrame, ratios: pd.DataFrame, place: str) -> np.nda
             rows = landings[where].fillna({"fleet": ""})
             fleet = rows["fleet"].iloc[0]
             periods = ratios["period"].dropna().unique()
-            theirs = ratios[ratios["fleet"].fillna(fleet).str.casefold() == fleet.casefold()]
-            spans = [period_name(key | {"period": None}) for key in theirs.to_dict("records")]
+            near = ratios[ratios["fleet"].fillna(fleet).str.casefold() == fleet.casefold()]
+            spans = [period_name(key | {"period": None}) for key in near.to_dict("records")]
             raise InputError(
                 f"{place}: {fault} to {fleet_name(fleet)} in "
                 f"{named_years(rows['year'][rows['fleet'] == fleet])}. Give each fleet one ratio "
@@ -199,4 +220,4 @@ def _matches(landings: pd.DataFrame, ratios: pd.DataFrame, place: str) -> np.nda
                 + "."
                 + f" Those that it could take run{','.join(filter(None, spans[:8]))}." * any(spans)
             )
-    return fits
+    return matches

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -46,3 +47,12 @@ def write_json(path: str | Path, content: Any) -> None:
     loose = json.dumps(content, default=lambda value: value.tolist())
     strict = json.loads(loose, parse_constant=lambda _: None)
     write_text(path, json.dumps(strict, indent=2, ensure_ascii=False) + "\n")
+
+
+def expand_home(value: Any) -> Any:
+    """A path, or each in a list, with the user's folder for a leading ~. Anything else stays."""
+    if type(value) in (list, tuple):
+        return type(value)(map(expand_home, value))
+    if (type(value) is str or isinstance(value, Path)) and re.match(r"~($|[/\\])", str(value)):
+        return type(value)(os.path.expanduser(value))
+    return value

@@ -90,6 +90,7 @@ def test_quoted_thousands(saved):
         "Total sampled,2,",
         "Note: aged by AB, 2020",
         "n = 2,,",
+        "Legend,,",
         "Average 2019-2020,,2",
         "* age from one band only,,",
         "Exported from the tagging database",

@@ -52,7 +52,7 @@ def test_every_layout_through_the_kernel(layout, data, tmp_path):
 @pytest.mark.usefixtures("small_blocks")
 def test_odd_rows_among_plain_ones(data, saved):
     rows = by_sample(data, DOSAGES)
-    rows[12:12] = [rows[0], [""] * 41, ["Total", *rows[1][1:]]]
+    rows[12:12] = [rows[0], [""] * 41, ["Total", *map(str, range(10, 50))]]
     np.testing.assert_array_equal(read_genotypes(saved(joined(rows))).calls, data.calls)
     rows[25][7] = "0.5"
     with pytest.raises(InputError, match="line 26, column 't6x'"):

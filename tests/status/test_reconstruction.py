@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -237,3 +239,19 @@ def test_the_cv_of_the_catch_is_not_taken_for_that_of_an_index_beside_it():
     catches = status_reconstruct(landings, ratios={"ratio": [0.1], "cv": [0.2]}).catches
     with pytest.raises(InputError, match="that of the reconstructed catch"):
         status_production(catches.assign(index=1.0))
+
+
+def test_memory_grows_with_the_rows_and_not_with_their_square():
+    def peak(fleets):
+        rows = pd.MultiIndex.from_product(
+            [range(1970, 2020), range(fleets)], names=["year", "fleet"]
+        )
+        cells = rows.to_frame(index=False)
+        ratios = cells.assign(ratio=np.linspace(0.01, 0.1, len(cells)), cv=0.2)
+        tracemalloc.start()
+        status_reconstruct(cells.assign(target_tonnes=100), ratios=ratios)
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    assert peak(40) < 8 * 2000**2  # Less than one array of rows by ratios.

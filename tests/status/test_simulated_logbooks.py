@@ -103,3 +103,12 @@ def test_the_weight_caught_on_a_hook_follows_the_biomass_while_the_sharks_grow_h
     rate = sets["catch"] / sets["effort"] / biomass
     early, late = rate[sets["year"] <= 2001], rate[sets["year"].between(2005, 2006)]
     assert late.mean() == pytest.approx(early.mean(), abs=4 * np.hypot(early.sem(), late.sem()))
+
+
+@pytest.mark.parametrize(("key", "free"), [("sets_per_year", 1e5), ("sharks_per_set", 2e6)])
+def test_a_logbook_too_large_for_the_memory_is_refused(key, free, monkeypatch):
+    monkeypatch.setattr("ckmr_ibm.population.logbook.available_memory", lambda: free)
+    years = {"population.first_year": 2026, "population.last_year": 2027, "sampling.years": [2027]}
+    fleet = {"logbook.sets_per_year": 1000, "logbook.sharks_per_set": 100, "sampling.per_year": 9}
+    with pytest.raises(ckmr_ibm.InputError, match=rf"logbook\.{key}: .* GB of memory"):
+        ckmr_ibm.simulate("coastal", changes={"population.females": 1000} | years | fleet)

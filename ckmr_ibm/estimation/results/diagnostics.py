@@ -48,6 +48,8 @@ def setup_warnings(data: FitData, model: Model) -> Iterator[str]:
         and not (pairs.uses_mtdna or analysis.maternal_only)
     ):
         yield '"mtdna" is not used, as the data hold fewer than two haplotypes.'
+    if settings.haplotype_frequencies and "mtdna" not in settings.account_for:
+        yield 'estimation.haplotype_frequencies is not used, as account_for does not hold "mtdna".'
     if settings.pairs != "perturbed" and settings.injected != Injected():
         yield 'estimation.injected is not used, as estimation.pairs is not "perturbed".'
     if data.comparisons is not None:

@@ -18,7 +18,9 @@ from kinfinding.support.atomic import atomic_path
 from kinfinding.support.errors import InputError
 
 _COLONY_ID = re.compile(r"[^\s,/'\"!*;]{1,20}")
-_SEQUOIA_ID = re.compile(r"[^\s#'\"]+")
+_SEQUOIA_ID = re.compile(r"(?![FM]0|NA$)[^\s#'\",;|]+")
+_PARSED_BY_R = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?|\d{4}-\d\d?-\d\d?")
+_KEPT_BY_R = re.compile(r"(?!.{16})-?(0|[1-9]\d*(\.\d*[1-9])?)|\d{4}-\d\d-\d\d")
 _SEQUOIA_SEXES = {"F": 1, "M": 2}
 _COLONY_SETTINGS = """\
 'ckmr'
@@ -76,7 +78,14 @@ def write_dosages(genotypes: Genotypes, path: Path) -> None:
 
 def write_sequoia(genotypes: Genotypes, path: Path, samples: pd.DataFrame | None) -> None:
     """For `GenoConvert(InFormat = "seq")`. With `samples`, the life history goes beside it."""
-    _check_ids(genotypes, _SEQUOIA_ID, "sequoia takes no space, # or quotation mark")
+    rule = (
+        "sequoia takes no space, quotation mark or any of # , ; |, and keeps ids that start with "
+        "F0 or M0 for the parents that it makes up"
+    )
+    _check_ids(genotypes.sample_ids, _SEQUOIA_ID, rule)
+    if all(map(_PARSED_BY_R.fullmatch, genotypes.sample_ids)):
+        rule = "R would take ids like these for numbers or dates, and write this one in another way"
+        _check_ids(genotypes.sample_ids, _KEPT_BY_R, rule, "Put a letter before each id")
     _write(path, _rows(genotypes, genotypes.sample_ids, [" 0", " 1", " 2", " -9"]))
     if samples is not None:
         known = samples[samples["id"].isin(genotypes.sample_ids)]
@@ -91,7 +100,7 @@ def write_sequoia(genotypes: Genotypes, path: Path, samples: pd.DataFrame | None
 def write_colony(genotypes: Genotypes, path: Path) -> None:
     """A project with every sample as an offspring, and beside it the genotypes alone."""
     rule = "COLONY takes at most 20 characters, and no space, quotation mark or any of , ; / ! *"
-    _check_ids(genotypes, _COLONY_ID, rule)
+    _check_ids(genotypes.sample_ids, _COLONY_ID, rule)
     pairs = zip(*code_alleles(int(genotypes.num_alleles.max())), strict=True)
     cells = [*(f" {low + 1} {high + 1}" for low, high in pairs), " 0 0"]
     settings = _COLONY_SETTINGS.format(samples=genotypes.num_samples, loci=genotypes.num_loci)
@@ -103,10 +112,12 @@ def beside(path: Path, what: str) -> Path:
     return path.with_name(f"{path.stem}_{what}.txt")
 
 
-def _check_ids(genotypes: Genotypes, allowed: re.Pattern[str], rule: str) -> None:
-    for name in genotypes.sample_ids:
+def _check_ids(
+    ids: Iterable[str], allowed: re.Pattern[str], rule: str, fix: str = "Rename the sample"
+) -> None:
+    for name in ids:
         if not allowed.fullmatch(name):
-            raise InputError(f"the id {quoted(name)} cannot be written: {rule}. Rename the sample.")
+            raise InputError(f"the id {quoted(name)} cannot be written: {rule}. {fix}.")
 
 
 def _csv_row(cells: Iterable[str]) -> str:

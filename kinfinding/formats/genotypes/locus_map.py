@@ -22,6 +22,7 @@ from kinfinding.formats.text.files import read_text
 from kinfinding.formats.text.in_memory import MemoryTable
 from kinfinding.formats.text.messages import counted, listed, quoted
 from kinfinding.genotypes import Genotypes
+from kinfinding.support.atomic import expand_home
 from kinfinding.support.errors import InputError
 
 NO_SEQUENCE = frozenset(
@@ -100,7 +101,9 @@ def read_map(source: MapSource, rename: Mapping[str, str] | None = None) -> Locu
         return own_map("the genotypes' map", source)
     if isinstance(source, pd.DataFrame):
         source = MemoryTable("the map table", source)
-    elif not isinstance(source, str | Path):
+    elif isinstance(source, str | Path):
+        source = expand_home(source)
+    else:
         raise InputError(
             f"map: a {type(source).__name__} is not a map. Give a file, a data frame with locus, "
             "chromosome and position, or genotypes that have positions."
@@ -145,7 +148,7 @@ def read_plink_map(path: str | Path) -> pd.DataFrame:
     """`chromosome, locus, cm, position`, without the loci that PLINK marks as unplaced."""
     rows = []
     for number, line in enumerate(read_text(path).splitlines(), 1):
-        if not (fields := line.split()) or fields[0] == "0":
+        if not (fields := line.split()) or fields[0] in ("0", "#"):
             continue
         try:
             row = fields[0], fields[1], float(fields[2]), float(int(fields[3]))

@@ -107,12 +107,15 @@ def read_fields(
             f"{genotypes}: needs {path.name} beside it, which names its {what}. Keep the files of "
             "a set together under one name."
         )
-    lines, rows = Lines(path), []
+    lines = Lines(path)
+    rows: list[list[str]] = []
     lines.check_count = lambda count: check_size(
         path, *((count, others) if what == "samples" else (others, count))
     )
     for number, line in lines:
         fields = line.split()
+        if line.startswith("#") and not rows and (fields[0] == "#" or len(fields) not in counts):
+            continue  # Stacks signs its files.
         if len(fields) > counts[0]:  # Names with spaces, between tabs.
             fields = line.strip().split("\t")
         if len(fields) in counts:

@@ -13,6 +13,7 @@ from kinfinding.formats.genotypes.vcf import read_vcf
 from kinfinding.formats.text.files import Lines, read_head
 from kinfinding.formats.text.workbook import is_workbook
 from kinfinding.genotypes import Genotypes
+from kinfinding.support.atomic import expand_home
 from kinfinding.support.errors import InputError, suggest
 
 _R_MAGICS = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0\0")
@@ -59,7 +60,7 @@ def read_genotypes(path: str | Path, *, format: str | None = None) -> Genotypes:
     """
     if format is not None and format.lower() not in FORMATS:
         raise InputError(f"--format: {format!r} is not a format. {suggest(format, FORMATS)}")
-    format = format and format.lower()
+    path, format = expand_home(path), format and format.lower()
     head = read_head(path)
     _refuse_known_others(path, head)
     found = _own_format(path, head) if format not in _READERS else format

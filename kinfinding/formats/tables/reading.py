@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kinfinding.formats.tables.ages import age_as_number, sort_plus_signs
 from kinfinding.formats.tables.headings import SYNONYMS
 from kinfinding.formats.tables.source import Column, Source
 from kinfinding.formats.tables.units import Unit
@@ -29,6 +29,11 @@ _NUMBER_PARSERS: dict[str, Callable[[str, str | None], float]] = {
 }
 _PLACES = ("region", "area", "fleet")
 """Where NA may be the North Atlantic, or Namibia."""
+_FIRST_YEAR = frozenset({"yoy", "youngoftheyear", "youngofyear", "neonate", "newborn", "age0"})
+_PLUS = re.compile(r"([0-9]{1,3}) ?\+")
+_OR_OLDER = re.compile(r"(?:>=?|≥) ?([0-9]{1,3})|([0-9]{1,3}) (?:or|and) (?:more|older|over)")
+_UNDER_ONE = re.compile(r"(?:<|under|less than) ?1 ?(?:y|yr|year)?", re.IGNORECASE)
+_PLAIN = re.compile(r"([0-9]{1,3})(?:[.,][0-9]*)?")
 
 
 def read_table(
@@ -144,7 +149,7 @@ def _values(
 def _in_plus_group(
     source: Source, column: Column, written: list[str], codes: np.ndarray
 ) -> np.ndarray:
-    groups, completed = sort_plus_signs(written)
+    groups, completed = _sort_plus_signs(written)
     grouped = np.array([cell in groups for cell in written], bool)[codes]
     if groups and column.complete:
         raise source.refusal(
@@ -204,9 +209,32 @@ def _parse(column: Column, cell: str, decimal: str | None) -> Any:
         return column.choices[name_key(cell)]
     if column.kind not in _NUMBER_PARSERS:
         return cells.parse_name(cell)
-    value = _NUMBER_PARSERS[column.kind](age_as_number(cell) if column.ages else cell, decimal)
+    value = _NUMBER_PARSERS[column.kind](_age_as_number(cell) if column.ages else cell, decimal)
     if column.minimum is not None and value < column.minimum:
         raise ValueError(
             f"is below {column.minimum:g}. Correct it, or leave the cell empty if it is unknown."
         )
     return value
+
+
+def _age_as_number(cell: str) -> str:
+    """The cell without its notation: the age, or the least age of a plus group."""
+    if match := _PLUS.fullmatch(cell) or _OR_OLDER.fullmatch(cell):
+        return match[match.lastindex or 1]
+    return "0" if name_key(cell) in _FIRST_YEAR or _UNDER_ONE.fullmatch(cell) else cell
+
+
+def _sort_plus_signs(cells: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The cells that are plus groups, and those whose sign only means completed years.
+
+    `3+` is age 3 in a sheet that writes its ages so. A lone top `12+` among plain numbers is a
+    plus group. `0+` is always the first year of life.
+    """
+    signed = {cell: int(m[1]) for cell in cells if (m := _PLUS.fullmatch(cell)) and int(m[1])}
+    plain = [int(match[1]) for cell in cells if (match := _PLAIN.fullmatch(cell))]
+    stated = [cell for cell in cells if _OR_OLDER.fullmatch(cell)]
+    first_year_signed = any(_PLUS.fullmatch(cell) and cell not in signed for cell in cells)
+    is_lone = len(set(signed.values())) == 1 and (plain or not first_year_signed)
+    if is_lone and max(signed.values()) >= max(plain, default=0):
+        return [*signed, *stated], []
+    return stated, list(signed)

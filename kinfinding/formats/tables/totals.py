@@ -33,28 +33,33 @@ def summary_rows(
         if len(usual := years[is_plain & np.isfinite(years)]) >= max(1, is_plain.sum() / 2):
             is_dated &= np.abs(years - np.median(usual)) < _LIFETIME
 
-    def is_summary(row: int, label: str) -> bool:
+    def is_complete(row: int, label: str) -> bool:
         filled = {at: column[row] for at, column in columns.items() if column[row]}
-        rest = [at for at, cell in filled.items() if cell != label]
-        if (
-            not rest
-            or any(at not in filled for at in needed)
-            or any(at in amounts and cell == label for at, cell in filled.items())
-            or not is_dated[row]
-        ):
-            return True
-        if not is_arithmetic(label) or amounts.keys().isdisjoint(rest):
-            return False
-        peers = is_plain.copy()
-        for at in rest:
-            peers &= at in amounts or columns[at] == filled[at]
-        return all(
-            _sums_up(filled[at], amounts[at][row], amounts[at][peers])
-            for at in rest
-            if at in amounts
+        return (
+            any(cell != label for cell in filled.values())
+            and all(at in filled for at in needed)
+            and all(filled.get(at) != label for at in amounts)
+            and is_dated[row]
         )
 
-    return {row for row, label in suspects.items() if is_summary(row, label)}
+    def sums_up(row: int, label: str) -> bool:
+        filled = [at for at, column in columns.items() if column[row] not in ("", label)]
+        peers = is_plain.copy()
+        for at in set(filled) - set(amounts):
+            peers &= columns[at] == columns[at][row]
+        fits = [
+            _is_statistic(label, columns[at][row], amounts[at][row], amounts[at][peers])
+            for at in filled
+            if at in amounts
+        ]
+        return bool(fits) and all(fits)
+
+    complete = {row: label for row, label in suspects.items() if is_complete(row, label)}
+    names: set[str] = set()  # One row that does not add up shows that its label is a name.
+    for row, label in complete.items():
+        if label not in names and not (is_arithmetic(label) and sums_up(row, label)):
+            names.add(label)
+    return {row for row, label in suspects.items() if row not in complete or label not in names}
 
 
 def _parsed(column: np.ndarray, parse: Callable[[str, str], float]) -> np.ndarray:
@@ -67,10 +72,11 @@ def _parsed(column: np.ndarray, parse: Callable[[str, str], float]) -> np.ndarra
     return np.array([values[cell] for cell in column])
 
 
-def _sums_up(cell: str, value: float, others: np.ndarray) -> bool:
-    """Whether it is their sum, mean, median or number, as far as it was rounded."""
+def _is_statistic(label: str, cell: str, value: float, others: np.ndarray) -> bool:
+    """Whether it is what the label says of the others, as far as it was rounded."""
     if not len(others := others[np.isfinite(others)]):
         return False
     decimals = len(match[1]) if (match := re.search(r"[.,](\d+)$", cell)) else 0
-    summaries = [others.sum(), others.mean(), np.median(others), len(others)]
+    is_middle = label.casefold().startswith(("mean", "average", "median"))
+    summaries = [others.mean(), np.median(others)] if is_middle else [others.sum(), len(others)]
     return bool(np.isclose(summaries, value, rtol=1e-3, atol=0.5 * 10.0**-decimals).any())

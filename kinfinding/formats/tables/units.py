@@ -92,7 +92,7 @@ class Units:
         after = [*words[1:], ")"]
         # "in" is an inch only at the end. Beside another unit, t is an initial: T. albacares.
         at = [i for i, w in enumerate(words) if w in self.sizes and (w != "in" or after[i] == ")")]
-        at = [i for i in at if words[i] != "t"] or at
+        at = [i for i in at if words[i] != "t" or after[i] == ")"] or at
         if len({self.sizes[words[i]] for i in at}) > 1:
             raise ValueError(" ".join(words[i] for i in at))
         times, in_place = [], False
@@ -186,6 +186,7 @@ def plain_words(heading: str) -> list[str]:
     text = text.translate(
         str.maketrans({"[": "(", "]": ")", "/": " per ", "\xd7": " x ", "*": " x "})
     )
+    text = re.sub(r"(kgs?|lbs?|tonnes)per", r" \1 per ", text)
     return _WORD.findall(re.sub(r"per[\W_]*cent", "percent", text))
 
 
@@ -206,10 +207,12 @@ def _own_words(spellings: tuple[str, ...]) -> frozenset[str]:
 def _words(heading: str, units: Units, spellings: tuple[str, ...]) -> tuple[str, ...]:
     """Words that were run together, as in CATCHKG, are parted."""
     own = _own_words(spellings)
-    pieces = (own | units.words | set(_MULTIPLIERS) | {"in", "per", "of", "metric", "x"}) - {"d"}
+    pieces = (
+        own | units.words | _UNKNOWN | set(_MULTIPLIERS) | {"in", "per", "of", "metric", "x"}
+    ) - {"d"}
     found: list[str] = []
     for word in plain_words(heading):
-        if word in pieces or word in units.words or word in _UNKNOWN or word in _REMARKS:
+        if word in pieces or word in units.words or word in _REMARKS:
             found.append(word)
         elif (parts := _parted(word[:60], pieces)) and max(map(len, parts)) > 1:
             found += parts

@@ -17,6 +17,7 @@ from kinfinding.formats.genotypes.layouts.dart_columns import (
     sample_columns,
     score,
 )
+from kinfinding.formats.genotypes.layouts.plausibility import likely_heterozygote
 from kinfinding.formats.genotypes.layouts.word_table import WordTable
 from kinfinding.formats.text.cells import MISSING_MARKS
 from kinfinding.formats.text.grid import Grid, name_key
@@ -26,9 +27,14 @@ from kinfinding.support.errors import InputError
 
 _CHANGE = re.compile(r"([ACGT])>([ACGT])", re.IGNORECASE)
 _ONE_ROW_CODES = np.array([0, 2, 1, MISSING], np.int8)
+AS_ASKED = (
+    "was read as DArT scores, as asked, but the counts suggest that 2 is not the heterozygote. If "
+    "1 is, give --format 012-loci-in-rows."
+)
 
 
-def read_dart(grid: Grid, header: int) -> Genotypes:
+def read_dart(grid: Grid, header: int, *, stated: bool = False) -> Genotypes:
+    """`stated` says that the user asked for DArT's usual coding."""
     table = read_report(grid, header)
     counts = holds_counts(table)
     columns = sample_columns(grid, header, table, counts)
@@ -64,6 +70,17 @@ def read_dart(grid: Grid, header: int) -> Genotypes:
         _check_one_row(cells.path, metrics, scores)
         calls = _ONE_ROW_CODES[scores]
         coding = "one-row report (0 and 1 are the homozygotes, 2 the heterozygote"
+        # DArTag's reports look the same, but count the copies of an allele.
+        if "freqhets" not in metrics and likely_heterozygote(calls.T) == 2:
+            if stated:
+                grid.warn(AS_ASKED)
+            else:
+                calls = scores
+                coding = "report of doses (0/1/2 copies of an allele, 1 the heterozygote"
+                grid.warn(
+                    "the counts show that 1 is the heterozygote, as in a DArTag report, so it was "
+                    "read in that way. If 2 is, as in DArT's other reports, give --format dart."
+                )
     if shared := [count for count in Counter(clones).values() if count > 1]:
         grid.warnings.append(
             f"{grid.path}: {sum(shared):,} SNPs sit on {counted(len(shared), 'clone')} with more "
@@ -93,6 +110,8 @@ def refuse_unless_recoded(grid: Grid, header: int) -> None:
         return
     finally:
         grid.warnings.clear()
+    if "doses" in report.source:
+        return
     if "one-row" not in report.source or "freqhets" in map(name_key, grid.top[header].cells):
         raise InputError(
             f"{grid.path}: is a DArT report, so its scores are not the 0/1/2 counts that --format "

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from kinfinding.formats.genotypes.layouts import allele_pairs, plausibility
+from kinfinding.formats.genotypes.layouts.dart import AS_ASKED
 from kinfinding.formats.genotypes.layouts.dart_columns import has_dart_ids
 from kinfinding.formats.genotypes.layouts.orientation import format_name
 from kinfinding.formats.genotypes.layouts.shapes import Matrix, dosage
@@ -29,6 +30,21 @@ def check_plain_table(matrix: Matrix, grid: Grid, *, stated: bool) -> None:
         _check_allele_columns(matrix, grid, stated)
 
 
+def checked_coding(grid: Grid, read: Genotypes, layout: str, *, stated: bool) -> Genotypes:
+    """For 0, 1 and 2 in a layout that says what they mean, but may have been filled by hand."""
+    if (code := plausibility.likely_heterozygote(read.calls)) == 1:
+        return read
+    doubt = (
+        f"{grid.path}: in this layout 1 is the heterozygote, but the counts suggest that {code} is"
+    )
+    if not stated:
+        raise InputError(
+            f"{doubt}. If so, swap the 1s and the {code}s. If the cells do count copies of an "
+            f"allele, give --format {layout}."
+        )
+    return replace(read, warnings=(*read.warnings, f"{doubt}. It was read as --format says."))
+
+
 def checked_as_dart(grid: Grid, report: Genotypes) -> Genotypes:
     """For a table that only `--format` calls a DArT report."""
     if plausibility.rows_by_variation(report.calls) == "loci":
@@ -38,11 +54,9 @@ def checked_as_dart(grid: Grid, report: Genotypes) -> Genotypes:
         )
     if not plausibility.doubt_about_dosage(report.calls, "loci"):
         return report
-    note = (
-        f"{grid.path}: was read as DArT scores, as asked, but the counts suggest that 2 is not the "
-        "heterozygote. If 1 is, give --format 012-loci-in-rows."
+    return replace(
+        report, warnings=tuple(dict.fromkeys([*report.warnings, f"{grid.path}: {AS_ASKED}"]))
     )
-    return replace(report, warnings=(*report.warnings, note))
 
 
 def _check_dosages(matrix: Matrix, grid: Grid, stated: bool) -> None:

@@ -46,6 +46,9 @@ def find_ped(grid: Grid) -> int | None:
         return None
     people = {"0", *(row[1] for row in rows)}
     has_pedigree = 2 * sum(row[2] in people and row[3] in people for row in rows) > len(rows)
+    # Alleles 1 and 2 beside numbered animals look like parents, but would be impossible ones.
+    families = ([name for name in row[1:4] if name != "0"] for row in rows)
+    has_pedigree &= 10 * sum(len(set(each)) < len(each) for each in families) <= len(rows)
     # The second field must be an id, and not the first allele of a table without a header.
     is_counted = len(people) > len(rows) and (
         len(rows) > 9 or companion(grid.path, ".map").is_file()

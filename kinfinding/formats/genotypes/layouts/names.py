@@ -16,9 +16,10 @@ def _keys(names: str) -> frozenset[str]:
 
 
 LOCUS_HEADINGS = (
-    *("locus", "loci", "locusid", "locusname", "snp", "snps", "snpid", "snpname", "marker"),
-    *("markers", "markerid", "markername", "rs", "rsid", "variant", "variantid", "alleleid"),
+    *("locus", "locusid", "locusname", "snpid", "snpname", "markerid", "markername", "loci"),
+    *("marker", "markers", "rsid", "variantid", "snp", "snps", "rs", "variant", "alleleid"),
 )
+"""The surest first: beside `SNP Name`, a column `SNP` holds the alleles."""
 SITE_HEADINGS = (("chromosome", "chrom", "chr", "contig", "scaffold"), ("position", "pos", "bp"))
 _LOCUS_HEADINGS = frozenset(LOCUS_HEADINGS)
 _ABOUT_SAMPLES = frozenset(

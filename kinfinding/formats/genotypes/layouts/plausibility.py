@@ -10,6 +10,7 @@ from kinfinding.genotypes import MISSING
 _MOST_INSPECTED = 1000
 _FEWEST_SAMPLES = 10
 _FEWEST_EXPECTED = 20
+_FEWEST_LOCI, _MOST_INBRED = 15, 0.45
 
 
 def _thinned(values: np.ndarray) -> np.ndarray:
@@ -62,6 +63,29 @@ def _shares_of_expected(calls: np.ndarray, heterozygote: int) -> tuple[float, fl
     return ratios[0], ratios[1]
 
 
+def likely_heterozygote(calls: np.ndarray) -> int:
+    """The code that is the heterozygote in samples by loci: 1, unless another plainly is.
+
+    Mixed stocks and poor DNA also lack heterozygotes, but by a like share at every locus. A wrong
+    code lacks nearly all at some loci, and has too many at others. So the right code is that whose
+    inbreeding coefficient F stays near one value, and is not itself near 1.
+    """
+    calls = _thinned(calls)
+    counts = np.array([(calls == code).sum(axis=0) for code in range(3)], float)
+    # A locus that lacks a genotype fits too easily, as between two species.
+    if np.count_nonzero(counts.min(axis=0)) < _FEWEST_LOCI:
+        return 1
+    counts = counts[:, np.count_nonzero(counts, axis=0) > 1]
+    total = counts.sum(axis=0)
+    # With each code as the heterozygote: F = 1 - seen / (2 p q n).
+    share = (np.roll(counts, 1, axis=0) + counts / 2) / total
+    inbreeding = 1 - counts / (2 * share * (1 - share) * total)
+    usual = np.median(inbreeding, axis=1, keepdims=True).clip(0, _MOST_INBRED)
+    misfit = ((inbreeding - usual) ** 2).mean(axis=1)
+    best = int(misfit.argmin())
+    return best if misfit[best] < misfit[1] / 3 and usual[best] < _MOST_INBRED else 1
+
+
 def doubt_about_dosage(calls: np.ndarray, rows: Rows) -> str | None:
     """Why these samples by loci do not look like counts of an allele, with the fix."""
     calls = _thinned(calls)
@@ -71,10 +95,11 @@ def doubt_about_dosage(calls: np.ndarray, rows: Rows) -> str | None:
     if rare_homs < 0.15:
         return "one homozygote is nearly absent at every locus, as with presence and absence"
     swapped, _ = _shares_of_expected(calls, heterozygote=2)
-    if hets < 0.7 and abs(1 - swapped) < (1 - hets) / 2:
+    code = likely_heterozygote(calls)
+    if code == 2 or (hets < 0.7 and abs(1 - swapped) < (1 - hets) / 2):
         fix = "give --format dart" if rows == "loci" else "swap the 1s and the 2s"
         return f"the counts suggest that 2 is the heterozygote, as in a DArT report; if so, {fix}"
-    return None
+    return None if code == 1 else "the counts suggest that 0 is the heterozygote; if so, recode it"
 
 
 def are_complementary(calls: np.ndarray) -> bool:

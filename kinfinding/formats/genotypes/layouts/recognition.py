@@ -12,7 +12,11 @@ from pathlib import Path
 
 from kinfinding.formats.genotypes.layouts import beagle, dart, file_sets, headed, long
 from kinfinding.formats.genotypes.layouts.dart_columns import find_dart_header
-from kinfinding.formats.genotypes.layouts.doubts import check_plain_table, checked_as_dart
+from kinfinding.formats.genotypes.layouts.doubts import (
+    check_plain_table,
+    checked_as_dart,
+    checked_coding,
+)
 from kinfinding.formats.genotypes.layouts.header import count_calls, first_full_row
 from kinfinding.formats.genotypes.layouts.plain import Stated, plain
 from kinfinding.formats.genotypes.layouts.shapes import Matrix, genotypes_of
@@ -153,9 +157,15 @@ def read_genotype_table(path: str | Path, format: str | None) -> Genotypes:
     for layout in LAYOUTS:
         if (row := layout.find(grid)) is None:
             continue
+        if layout.format == format == "dart":
+            return dart.read_dart(grid, row, stated=True)
         if format in (None, layout.format, *layout.also):
-            found = layout.read(grid, row)
-            return found if isinstance(found, Genotypes) else genotypes_of(found, grid.warnings)
+            if isinstance(found := layout.read(grid, row), Genotypes):
+                return found
+            read = genotypes_of(found, grid.warnings)
+            if found.coding == "012":
+                return checked_coding(grid, read, layout.format, stated=format is not None)
+            return read
         if (layout.format, format) != ("dart", "012-loci-in-rows"):  # It may have been recoded.
             raise InputError(
                 f"{path}: has {layout.sign}, so its format is {layout.format} and not {format}. "
@@ -164,7 +174,7 @@ def read_genotype_table(path: str | Path, format: str | None) -> Genotypes:
         dart.refuse_unless_recoded(grid, row)
         break
     if format == "dart":
-        return checked_as_dart(grid, dart.read_dart(grid, first_full_row(grid)))
+        return checked_as_dart(grid, dart.read_dart(grid, first_full_row(grid), stated=True))
     if format is not None and format not in _PLAIN:
         sign = next(layout.sign for layout in LAYOUTS if layout.format == format)
         raise InputError(

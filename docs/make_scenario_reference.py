@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
@@ -36,8 +36,13 @@ def reference() -> str:
     for name, field in Scenario.model_fields.items():
         table = nested_table(field.annotation)
         meaning = table.__doc__ if table else _meanings(Scenario).get(name)
-        parts.append(f"## `[{name}]`\n\n{_one_line(meaning)}\n")
-        if table:
+        heading = f"{name}.NAME" if table and get_origin(field.annotation) is dict else name
+        parts.append(f"## `[{heading}]`\n\n{_one_line(meaning)}\n")
+        if table and (wider := next((t for t in shown if issubclass(t, table)), None)):
+            others = ", ".join(f"`{k}`" for k in wider.model_fields if k not in table.model_fields)
+            parts.append(f"Its keys are those of `[{shown[wider]}]`, but for {others}.\n")
+        elif table:
+            shown[table] = name
             rows = _rows(table, "", name, shown)
             header = "| Key | Default | Allowed | Meaning |\n|---|---|---|---|\n"
             parts.append(header + "\n".join(rows) + "\n")

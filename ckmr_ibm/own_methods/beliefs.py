@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from ckmr_ibm.scenario.keys import declared_keys, role
+from ckmr_ibm.scenario.keys import role
 from ckmr_ibm.scenario.loading import assumed_scenario
 from ckmr_ibm.scenario.methods import OwnMethod
 from ckmr_ibm.scenario.overrides import apply_changes, flatten
@@ -21,12 +21,9 @@ def analysts_scenario(scenario: Scenario) -> dict[str, Any]:
     In a blind trial `scenario` is the stated one, from which the truth is drawn elsewhere.
     """
     believed = assumed_scenario(scenario)
-    shown: dict[str, set[str]] = {}
-    for table, _, name in (k.partition(".") for k in declared_keys() if role(k).kind == "known"):
-        shown.setdefault(table, set()).add(name)
-    known = believed.model_dump(include=shown)
+    known = _known(believed.model_dump())
     stated = flatten(scenario.estimation.assumed)
-    withheld = {key: value for key, value in stated.items() if _is_withheld(known, key)}
+    withheld = {key: value for key, value in stated.items() if role(key).kind != "known"}
     return apply_changes(known, dict.fromkeys(absent_keys(believed)) | withheld)
 
 
@@ -36,9 +33,16 @@ def own_settings(table: OwnMethod) -> dict[str, Any]:
     return settings | {"method_options": _with_bare_names(table.method_options or {})}
 
 
-def _is_withheld(known: dict[str, Any], key: str) -> bool:
-    table, name, *_ = [*key.split("."), ""]
-    return bool(name) and name not in known[table]
+def _known(content: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """The keys whose role is `known`, in the tables that have any."""
+    known = {}
+    for name, value in content.items():
+        if isinstance(value, dict) and value:
+            if inner := _known(value, f"{prefix}{name}."):
+                known[name] = inner
+        elif role(prefix + name).kind == "known":
+            known[name] = value
+    return known
 
 
 def _with_bare_names(options: dict[str, Any]) -> dict[str, Any]:

@@ -27,7 +27,7 @@ def true_scenario(scenario: Scenario, seed: np.random.SeedSequence) -> Scenario:
     """With the values of `[blind]` drawn. Each key has a random stream of its own."""
     if scenario.blind == Blind():
         return scenario
-    beliefs, stated = _beliefs(scenario), scenario.blind.draws
+    beliefs, stated = Beliefs.of(scenario), scenario.blind.draws
 
     def stream(key: str) -> np.random.Generator:
         return np.random.default_rng(substream(seed, key))
@@ -62,7 +62,7 @@ def true_scenario(scenario: Scenario, seed: np.random.SeedSequence) -> Scenario:
 
 def true_biology(scenario: Scenario) -> pd.DataFrame:
     """`quantity, year, truth` for each biological value that a fit could estimate."""
-    beliefs = _beliefs(scenario)
+    beliefs = Beliefs.of(scenario)
     keys = flatten(scenario.model_dump(include=set(BELIEVED_TABLES), exclude_none=True))
     values = {p.name: p.start for p in biology_parameters(beliefs, keys)}
     values[INTERVAL] = scenario.reproduction.interval
@@ -70,10 +70,6 @@ def true_biology(scenario: Scenario) -> pd.DataFrame:
     return pd.DataFrame(
         {"quantity": list(values), "year": years, "truth": np.array(list(values.values()), float)}
     )
-
-
-def _beliefs(scenario: Scenario) -> Beliefs:
-    return Beliefs(scenario.species, scenario.reproduction, scenario.fishery, scenario.sampling)
 
 
 def _is_knife_edge(beliefs: Beliefs, key: str) -> bool:

@@ -70,6 +70,9 @@ class Species(Table):
     """Shown in reports."""
     max_age: Annotated[int, known("study", placeholder=100)] = Field(ge=2, le=600)
     """The oldest age at which an animal is counted, breeds or is caught."""
+    plus_group: Annotated[bool, known("stock")] = False
+    """Whether animals live on past `max_age`, with the size and the rates of that age. They are
+    then all counted at `max_age`."""
     natural_mortality: Annotated[ByAge, known("mortality by age", placeholder=0.2)]
     """Instantaneous rate per year: one number, or a list from age 1 whose last value repeats."""
     male_natural_mortality: Annotated[ByAge | None, known("mortality by age")] = None
@@ -100,6 +103,14 @@ class Species(Table):
     """Share of females that are mature at age."""
     male_maturity: Annotated[Ogive, known("maturity", placeholder={"a50": 1.0, "a95": 1.0})]
     """Share of males that are mature at age."""
+
+    @model_validator(mode="after")
+    def _plus_group_dies(self) -> Self:
+        for rates in (self.natural_mortality, self.male_natural_mortality):
+            last = rates[: self.max_age][-1] if isinstance(rates, list) else rates
+            if self.plus_group and last is not None and last < 0.005:
+                raise ValueError("plus_group needs a natural mortality of 0.005 or more. Raise it")
+        return self
 
 
 class Senescence(Table):

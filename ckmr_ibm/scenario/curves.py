@@ -6,17 +6,18 @@ depends on it then gains a first axis of parameter sets.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ckmr_ibm.scenario.arrays import FEMALE, MALE, Floats, between_points, by_sex, extend, logistic
 from ckmr_ibm.scenario.biology import Fecundity, Growth, Reproduction, Species
-from ckmr_ibm.scenario.stock import Fishery, Sampling, Selectivity
+from ckmr_ibm.scenario.fleets import Fleet
+from ckmr_ibm.scenario.gears import Fleets, Gear, Sizes
+from ckmr_ibm.scenario.stock import Sampling
 
-Floats = NDArray[np.float64]
-FEMALE, MALE = 0, 1
 SEXES = ("F", "M")
 _NEVER_MATURE = 1e-12
 
@@ -29,7 +30,7 @@ class BiologyTables(Protocol):
     @property
     def reproduction(self) -> Reproduction: ...
     @property
-    def fishery(self) -> Fishery: ...
+    def all_fleets(self) -> Mapping[str, Fleet]: ...
     @property
     def sampling(self) -> Sampling: ...
 
@@ -58,8 +59,20 @@ class LifeHistory:
     """By age: a breeding male's relative chance of being a sire."""
     litters_per_year: float
     """For a mature, fertile female, averaged over cycles, annual breeders and missed years."""
-    selectivity: Floats
-    sampling_selectivity: Floats
+    plus_group: bool
+    """Whether the last age holds all older animals too."""
+    fleets: Fleets
+    sampling_gear: Gear | None
+    """That of the samples, unless they come from several fleets. If it changes, the latest."""
+
+    @property
+    def selectivity(self) -> Floats:
+        """That of the one fleet. With several, the highest at each age."""
+        return self.fleets.envelope
+
+    @property
+    def sampling_selectivity(self) -> Floats:
+        return self.sampling_gear.selectivity if self.sampling_gear else self.selectivity
 
     @property
     def pups_per_female(self) -> Floats:
@@ -71,12 +84,14 @@ class LifeHistory:
     def adult_mortality(self) -> Any:
         """Natural mortality, averaged over the adults of an unfished stock that stays level."""
         adults = self.maturity * np.exp(self.mortality - np.cumsum(self.mortality, axis=-1))
+        if self.plus_group:
+            adults[..., -1] /= 1 - np.exp(-self.mortality[..., -1])
         natural = self.mortality - self.breeding_mortality
         return (adults * natural).sum(axis=(-2, -1)) / adults.sum(axis=(-2, -1))
 
 
 def life_history(tables: BiologyTables) -> LifeHistory:
-    species, breeding, fishery = tables.species, tables.reproduction, tables.fishery
+    species, breeding, sampling = tables.species, tables.reproduction, tables.sampling
     ages = np.arange(species.max_age + 1.0)
     growth = (species.growth, species.male_growth or species.growth)
     length = by_sex(*(length_at_age(curve, ages) for curve in growth))
@@ -96,12 +111,21 @@ def life_history(tables: BiologyTables) -> LifeHistory:
         fertility = np.exp(-breeding.senescence.rate * years_past * (years_past.real > 0))
 
     annual, weight = breeding.annual_breeder_share, species.weight
-    gears = (fishery.selectivity, fishery.male_selectivity or fishery.selectivity)
-    sampled = [tables.sampling.selectivity or gear for gear in gears]
+    sizes = Sizes(
+        length,
+        by_sex(*(np.atleast_1d(curve.cv) for curve in growth))[..., 0],
+        by_sex(*(weight.a * length[..., sex, :] ** weight.b for sex in (FEMALE, MALE))),
+        weight,
+    )
+    fleets, sampling_gear = Fleets(tables.all_fleets, sizes), None
+    if sampling.selectivity:
+        sampling_gear = Gear((sampling.selectivity, sampling.selectivity), sizes)
+    elif sampling.fleet or len(fleets.names) == 1:
+        sampling_gear = fleets.gear(sampling.fleet or fleets.names[0], max(sampling.years))
     return LifeHistory(
         length=length,
-        length_cv=by_sex(*(np.atleast_1d(curve.cv) for curve in growth))[..., 0],
-        weight=by_sex(*(weight.a * length[..., sex, :] ** weight.b for sex in (FEMALE, MALE))),
+        length_cv=sizes.cv,
+        weight=sizes.weight,
         mortality=_mortality(species, ages, females, males) + breeding_mortality,
         breeding_mortality=breeding_mortality,
         maturity=maturity,
@@ -113,8 +137,9 @@ def life_history(tables: BiologyTables) -> LifeHistory:
         * _tabled(breeding.male_fecundity, ages, length[..., MALE, :]),
         litters_per_year=(annual + (1 - annual) / mean_interval(breeding))
         * (1 - breeding.skip_probability),
-        selectivity=by_sex(*(selectivity_at_age(gear, ages) for gear in gears)),
-        sampling_selectivity=by_sex(*(selectivity_at_age(gear, ages) for gear in sampled)),
+        plus_group=species.plus_group,
+        fleets=fleets,
+        sampling_gear=sampling_gear,
     )
 
 
@@ -139,43 +164,10 @@ def _tabled(table: Fecundity | None, ages: Floats, length: Floats) -> Any:
     if table is None:
         return 1.0
     points, at = (table.ages, ages) if table.ages else (table.lengths, length)
-    x, y = np.array(points), np.array(table.values) / max(table.values)
-    share = np.interp(at.real, x, y)
-    slopes = np.r_[0, np.diff(y) / np.diff(x), 0][np.searchsorted(x, at.real, side="right")]
-    return share + 1j * at.imag * slopes if np.iscomplexobj(at) else share
-
-
-def by_sex(females: np.ndarray, males: np.ndarray) -> np.ndarray:
-    """`[..., sex, age]`."""
-    return np.stack(np.broadcast_arrays(females, males), axis=-2)
+    assert points
+    return between_points(points, np.array(table.values) / max(table.values), at)
 
 
 def length_at_age(growth: Growth, ages: Floats) -> Floats:
     remaining = np.exp(-growth.k * (ages - growth.t0))
     return growth.l_inf * (np.exp(-remaining) if growth.model == "gompertz" else 1 - remaining)
-
-
-def logistic(ages: Floats, a50: float, a95: float) -> Floats:
-    if np.all(a95 == a50):
-        return (ages >= a50).astype(float)
-    odds = np.log(19) * (ages - a50) / (a95 - a50)
-    share = 1 / (1 + np.exp(np.minimum(-odds.real, 700)))
-    return share + 1j * odds.imag * share * (1 - share) if np.iscomplexobj(odds) else share
-
-
-def selectivity_at_age(gear: Selectivity, ages: Floats) -> Floats:
-    if gear.peak_age is not None and gear.width is not None:
-        peak = gear.peak_age
-        scale = (np.sqrt(peak**2 + 4 * gear.width**2) - peak) / 2
-        return (ages / peak * np.exp(1 - ages / peak)) ** (peak / scale)
-    if gear.a50 is not None and gear.a95 is not None:
-        return logistic(ages, gear.a50, gear.a95)
-    if gear.values is not None:
-        return extend(gear.values, len(ages))
-    return (ages >= 1).astype(float)
-
-
-def extend(values: float | list[float], size: int) -> Floats:
-    """`size` values, with the last one repeated as needed."""
-    given = np.atleast_1d(np.asarray(values, dtype=float))
-    return given[np.minimum(np.arange(size), len(given) - 1)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, get_origin
 
 from pydantic import BaseModel
 
@@ -20,7 +20,8 @@ def declared_keys() -> Iterator[str]:
     """Those that stand directly in one of the scenario's tables."""
     for name, field in Scenario.model_fields.items():
         if table := nested_table(field.annotation):
-            yield from (f"{name}.{key}" for key in table.model_fields)
+            inner = f"{name}.NAME" if get_origin(field.annotation) is dict else name
+            yield from (f"{inner}.{key}" for key in table.model_fields)
 
 
 BELIEVED_TABLES = tuple(

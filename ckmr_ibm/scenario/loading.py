@@ -10,7 +10,8 @@ from typing import Any
 
 import tomli_w
 
-from ckmr_ibm.scenario.keys import BELIEVED_TABLES
+from ckmr_ibm.scenario.catches import CATCH_KEYS, catch_series
+from ckmr_ibm.scenario.keys import BELIEVED_TABLES, role
 from ckmr_ibm.scenario.methods import METHOD_TABLES, anchor_method
 from ckmr_ibm.scenario.overrides import apply_changes, flatten
 from ckmr_ibm.scenario.partial import (
@@ -88,7 +89,8 @@ def assumed_scenario(scenario: Scenario) -> Scenario:
     if not beliefs:
         return scenario
     for key in beliefs:
-        if key.split(".")[0] not in BELIEVED_TABLES:
+        table = key.split(".")[0]
+        if table not in BELIEVED_TABLES or (table == "population" and not role(key).topic):
             raise InputError(
                 f"estimation.assumed.{key}: only keys of {', '.join(BELIEVED_TABLES)} can be "
                 "assumed. Correct or remove it."
@@ -96,7 +98,7 @@ def assumed_scenario(scenario: Scenario) -> Scenario:
     content = stated_content(scenario)
     for key in beliefs:
         if key.endswith("selectivity.shape"):  # Another shape takes other keys.
-            content[key.split(".")[0]].pop(key.split(".")[1], None)
+            content = apply_changes(content, {key.removesuffix(".shape"): {}})
     content = apply_changes(content, {**beliefs, "estimation.assumed": {}})
     return _validate(content, "estimation.assumed", partial=bool(absent_keys(scenario)))
 
@@ -137,7 +139,7 @@ def anchor_paths(content: Mapping[str, Any], folder: Path, prefix: str = "") -> 
             anchored[key] = anchor_paths(value, folder, f"{prefix}{key}.")
         elif table in METHOD_TABLES and name in ("method", "method_files"):
             anchored[key] = anchor_method(name, value, folder)
-        elif isinstance(value, str) and name.endswith(("_file", "catch_tonnes")):
+        elif isinstance(value, str) and name.endswith(("_file", *CATCH_KEYS)):
             if re.search(r"[\0-\x1f]", value):
                 raise InputError(f"{key}: {value!r} is not a file name. {_BACKSLASH}")
             anchored[key] = str((folder / expand_home(value)).resolve())
@@ -147,14 +149,14 @@ def anchor_paths(content: Mapping[str, Any], folder: Path, prefix: str = "") -> 
 def _with_catch_series(content: dict[str, Any]) -> dict[str, Any]:
     """Replace the name of a catch file by its numbers, so that the scenario stands alone."""
     keys = flatten(content)
-    path, first_year = keys.get("fishery.catch_tonnes"), keys.get("population.first_year")
-    if not isinstance(path, str) or not isinstance(first_year, int):
+    first_year, fleets = keys.get("population.first_year"), content.get("fleets")
+    if not isinstance(first_year, int):
         return content
-    from ckmr_ibm.scenario.catches import catch_series
-
-    tonnes, source = catch_series(path, first_year)
-    content = apply_changes(content, {"fishery.catch_tonnes": tonnes})
-    sources = content.get("sources", {})
-    if source and isinstance(sources, dict):
-        content["sources"] = sources | {"fishery.catch_tonnes": source}
+    names = list(fleets) if isinstance(fleets, Mapping) else []
+    for key, path in keys.items():
+        if key.endswith(CATCH_KEYS) and isinstance(path, str) and not key.startswith("sources."):
+            catches, source = catch_series(path, first_year, key, names)
+            content = apply_changes(content, {key: catches})
+            if source and isinstance(sources := content.get("sources", {}), dict):
+                content["sources"] = sources | {key: source}
     return content

@@ -27,6 +27,7 @@ Topic = Literal[
     "cycle",
     "lasting maturity",
     "stock",
+    "recruitment",
     "mortality by age",
     "growth",
     "gear",

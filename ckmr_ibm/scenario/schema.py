@@ -10,6 +10,7 @@ from ckmr_ibm.scenario.biology import Reproduction, Species
 from ckmr_ibm.scenario.blind import Blind
 from ckmr_ibm.scenario.by_year import ByYear
 from ckmr_ibm.scenario.estimation import Estimation
+from ckmr_ibm.scenario.fleets import FISHERY, Fishery, Fleet, check_fleets
 from ckmr_ibm.scenario.genetics import Genetics
 from ckmr_ibm.scenario.logbook import Logbook
 from ckmr_ibm.scenario.methods import KinFinding
@@ -17,7 +18,8 @@ from ckmr_ibm.scenario.monitoring import Monitoring
 from ckmr_ibm.scenario.roles import known, simulated
 from ckmr_ibm.scenario.space import Space
 from ckmr_ibm.scenario.status import Status
-from ckmr_ibm.scenario.stock import Fishery, Population, Sampling
+from ckmr_ibm.scenario.stock import Population, Sampling
+from kinfinding.support.errors import suggest
 from kinfinding.support.strict import Table
 
 
@@ -28,6 +30,7 @@ class Scenario(Table):
     reproduction: Annotated[Reproduction, known()]
     population: Population
     fishery: Fishery = Fishery()
+    fleets: dict[str, Fleet] = Field(default_factory=dict)
     sampling: Annotated[Sampling, known()]
     space: Space | None = None
     by_year: Annotated[ByYear | None, simulated(needs_individuals=bool)] = None
@@ -40,6 +43,27 @@ class Scenario(Table):
     status: Status = Status()
     sources: dict[str, str] = Field(default_factory=dict)
     """Where each value comes from, by dotted key. `ckmr species` shows them."""
+
+    @property
+    def all_fleets(self) -> dict[str, Fleet]:
+        """By name. `[fishery]` is among them if it fishes, or if there is no other."""
+        fishes = self.fishery.exists or self.fishery.harvest_rate != 0
+        return ({FISHERY: self.fishery} if fishes or not self.fleets else {}) | self.fleets
+
+    @model_validator(mode="after")
+    def _fleets_agree(self) -> Self:
+        if FISHERY in self.fleets:
+            raise ValueError(f"fleets.{FISHERY}: that name is taken by [fishery]. Rename the fleet")
+        fleets, sampled = self.all_fleets, self.sampling.fleet
+        if FISHERY not in fleets and self.fishery != Fishery(cutoff=self.fishery.cutoff):
+            raise ValueError(
+                "fishery: catches nothing, so beside [fleets] it has no effect. Remove the table, "
+                "or make it one of the fleets"
+            )
+        check_fleets(fleets)
+        if sampled is not None and sampled not in fleets:
+            raise ValueError(f"sampling.fleet: {sampled!r} is no fleet. {suggest(sampled, fleets)}")
+        return self
 
     @model_validator(mode="after")
     def _years_agree(self) -> Self:
@@ -62,12 +86,12 @@ class Scenario(Table):
                 f"sampling.per_year: has {len(per_year)} values for {len(years)} sampling years. "
                 "Give one number, or one for each year"
             )
-        index_start = self.monitoring.index_first_year
-        if index_start is not None and not first <= index_start <= last:
-            raise ValueError(
-                f"monitoring.index_first_year: {index_start} is outside the run, {first} to "
-                f"{last}. Change or remove it"
-            )
+        for key in ("index_first_year", "lengths_first_year"):
+            if (start := getattr(self.monitoring, key)) is not None and not first <= start <= last:
+                raise ValueError(
+                    f"monitoring.{key}: {start} is outside the run, {first} to {last}. Change or "
+                    "remove it"
+                )
         return self
 
     @model_validator(mode="after")

@@ -8,62 +8,69 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 from ckmr_ibm.scenario.biology import Share
-from ckmr_ibm.scenario.roles import Uncertain, estimated, known, like_table, lognormal, simulated
+from ckmr_ibm.scenario.fleets import Selectivity
+from ckmr_ibm.scenario.roles import Uncertain, estimated, known, lognormal
 from kinfinding.support.strict import Table
 
-NOTHING_CAUGHT = (lambda s: not s.fishery.exists, "nothing is caught")
 _NOT_MISREAD = (lambda s: s.sampling.ageing != "misread", 'ageing is not "misread"')
 _reading_bias = partial(known, "reading bias", correction="ageing-error", idle=(_NOT_MISREAD,))
-_SHAPE_KEYS = {
-    "dome": {"peak_age", "width"},
-    "logistic": {"a50", "a95"},
-    "table": {"values"},
-    "flat": set(),
-}
-
-
-class Selectivity(Table):
-    """Relative chance of capture at age."""
-
-    shape: Literal["dome", "logistic", "table", "flat"]
-    """`dome` takes `peak_age` and `width`; `logistic` `a50` and `a95`; `table` `values`.
-    `flat` takes every age from 1 alike."""
-    peak_age: Annotated[PositiveFloat | None, like_table(prior=lognormal(0.3))] = None
-    """Age of full selection."""
-    width: Annotated[PositiveFloat | None, like_table(prior=lognormal(0.3))] = None
-    """Spread of the dome, years."""
-    a50: Annotated[PositiveFloat | None, like_table(prior=lognormal(0.3))] = None
-    """Age at 50% selection."""
-    a95: Annotated[PositiveFloat | None, like_table(prior=Uncertain(0.01, 1000))] = None
-    """Age at 95% selection."""
-    values: Annotated[list[Share], Field(min_length=1)] | None = None
-    """Selection from age 0 up; the last value repeats."""
-
-    @model_validator(mode="after")
-    def _keys_fit_shape(self) -> Self:
-        given = set(self.model_dump(exclude_none=True)) - {"shape"}
-        wanted = _SHAPE_KEYS[self.shape]
-        if given != wanted:
-            raise ValueError(
-                f"shape {self.shape!r} takes {', '.join(sorted(wanted)) or 'no other key'}, but "
-                f"has {', '.join(sorted(given)) or 'none'}. Give the whole table for that shape"
-            )
-        if self.a50 is not None and self.a95 is not None and self.a95 < self.a50:
-            raise ValueError(f"a95 ({self.a95}) is below a50 ({self.a50}). Swap or correct them")
-        if self.values is not None and not any(self.values):
-            raise ValueError("every value is 0. Select at least one age")
-        return self
 
 
 class DensityDependence(Table):
-    """Fewer pups survive in a large stock. The life history as given is that at low density."""
+    """Fewer pups survive in a large stock. The life history as given is that at low density,
+    unless `steepness` or `z_frac` says otherwise."""
 
-    model: Literal["ceiling", "beverton-holt"]
+    model: Annotated[Literal["ceiling", "beverton-holt", "low-fecundity"], known("recruitment")]
     """`ceiling`: pups that would take the stock above its capacity die before age 1.
-    `beverton-holt`: a share `1 / (1 + pups / c)` of pups recruit, with `c` set by the capacity."""
-    capacity: int | None = Field(None, ge=1)
+    `beverton-holt`: a share `1 / (1 + pups / c)` of pups recruit, with `c` set by the capacity, or
+    the curve has this `steepness`. `low-fecundity`: the curve of Taylor et al. (2013). It may be
+    left out if `steepness` or `z_frac` is given."""
+    steepness: Annotated[
+        Annotated[float, Field(gt=0.2, le=1)] | None,
+        known("recruitment", Uncertain(0.201, 1, sd=0.05, cv=0.2)),
+    ] = None
+    """For `beverton-holt`: the share of the unfished recruits that a fifth of the unfished pups
+    give."""
+    z_frac: Annotated[
+        Annotated[float, Field(gt=0, le=1)] | None,
+        known("recruitment", Uncertain(0.001, 1, sd=0.05, cv=0.3)),
+    ] = None
+    """For `low-fecundity`: the share of unfished pups' mortality that goes at low density."""
+    beta: Annotated[PositiveFloat | None, known("recruitment", lognormal(0.5, upper=20))] = None
+    """For `low-fecundity`: above 1, the pups' survival changes fastest near the unfished size."""
+    capacity: Annotated[int | None, estimated()] = Field(None, ge=1)
     """Females aged 1 and over at which the unfished stock levels off. If left out, it is
     `population.females`."""
+
+    @property
+    def has_own_curve(self) -> bool:
+        """Whether its strength is stated, and does not follow from the life history."""
+        return self.steepness is not None or self.model == "low-fecundity"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _model_follows_from_keys(cls, content: Any) -> Any:
+        for key, model in (("steepness", "beverton-holt"), ("z_frac", "low-fecundity")):
+            if isinstance(content, dict) and content.get(key) is not None:
+                return {"model": model} | content
+        return content
+
+    @model_validator(mode="after")
+    def _keys_fit_model(self) -> Self:
+        if self.steepness is not None and self.model != "beverton-holt":
+            raise ValueError('steepness needs model = "beverton-holt". Set that, or remove it')
+        if {self.z_frac is None, self.beta is None} != {self.model != "low-fecundity"}:
+            raise ValueError('z_frac, beta and model = "low-fecundity" go together. Give all three')
+        return self
+
+
+class Biomass(Table):
+    """The `exploitable_biomass` that the stock has in one year, if recruitment never varies."""
+
+    year: int
+    """A year of the run."""
+    tonnes: PositiveFloat
+    """Its size."""
 
 
 class Population(Table):
@@ -75,12 +82,18 @@ class Population(Table):
     """First year reported. A burn-in comes before it."""
     last_year: Annotated[int, known(placeholder=9999)] = Field(ge=0, le=9999)
     """Last year simulated."""
+    start: Annotated[Literal["steady", "unfished"], known("recruitment")] = "steady"
+    """`steady`: until `first_year` the stock has changed at the steady rate that its harvest rate
+    implies. `unfished`: it has been at its unfished equilibrium, with `females`, and fishing starts
+    in `first_year`. That needs `density_dependence`."""
+    biomass: Biomass | None = None
+    """Multiply `females`, `capacity` and all catches by one factor, to meet this biomass."""
     burn_in_years: int | None = Field(None, ge=0, le=2000)
     """Years simulated before `first_year`. If left out, enough for the samples' great-grandparents
     to be known."""
     density_dependence: Annotated[
         DensityDependence | None,
-        simulated(needs_individuals=lambda table: table.model == "ceiling"),
+        known(needs_individuals=lambda table: table.model == "ceiling"),
     ] = None
     """Acts from `first_year` on. The burn-in has the pup survival of that year throughout."""
     model: Literal["individual-based", "aggregate"] = "individual-based"
@@ -94,6 +107,27 @@ class Population(Table):
         return (density.capacity or self.females) if density else None
 
     @model_validator(mode="after")
+    def _unfished_stock_is_level(self) -> Self:
+        density = self.density_dependence
+        if self.start == "unfished" and (not density or density.model == "ceiling"):
+            raise ValueError(
+                'start = "unfished" needs a recruitment curve to hold the stock level. Give '
+                'density_dependence = { steepness = ... }, or { model = "beverton-holt" } for the '
+                "steepness that the life history implies"
+            )
+        if self.start == "unfished" and self.capacity != self.females:
+            raise ValueError(
+                'with start = "unfished", females is the capacity. Remove '
+                "density_dependence.capacity"
+            )
+        if self.biomass and not self.first_year <= self.biomass.year <= self.last_year:
+            raise ValueError(
+                f"biomass.year ({self.biomass.year}) is outside the run, {self.first_year} to "
+                f"{self.last_year}. Correct it"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _starts_under_ceiling(self) -> Self:
         density = self.density_dependence
         if density and density.model == "ceiling" and self.females > (self.capacity or 0):
@@ -102,38 +136,6 @@ class Population(Table):
                 "Lower it, or raise density_dependence.capacity"
             )
         return self
-
-
-class Fishery(Table):
-    """Harvest. Leave the table out for an unfished stock."""
-
-    harvest_rate: Annotated[
-        Literal["stable"] | Annotated[float, Field(ge=0, lt=1)], estimated()
-    ] = 0.0
-    """Share of fully selected animals caught a year, or `stable` for the rate that holds the stock
-    constant. It drives the burn-in, and later years too unless `catch_tonnes` is given."""
-    catch_tonnes: Annotated[
-        NonNegativeFloat | Annotated[list[NonNegativeFloat], Field(min_length=1)] | None,
-        simulated("stock"),
-    ] = None
-    """Catch from `first_year` on: one number, a list whose last value repeats, or the name of a
-    CSV file with `year, tonnes`."""
-    selectivity: Annotated[Selectivity, known("gear")] = Selectivity(shape="flat")
-    """Selectivity for females, and for males unless `male_selectivity` is given."""
-    male_selectivity: Annotated[Selectivity | None, known("gear")] = None
-    """Selectivity for males, if they differ."""
-    cutoff: Annotated[Share, simulated(idle=(NOTHING_CAUGHT,), needs_individuals=bool)] = 0.0
-    """From `first_year` on, nothing is caught in a year that starts with fewer females aged 1 and
-    over than this share of `population.females`."""
-
-    @property
-    def exists(self) -> bool:
-        """Whether the scenario asks for any catch from `first_year` on."""
-        if self.catch_tonnes is None:
-            return self.harvest_rate != 0
-        return any(
-            self.catch_tonnes if isinstance(self.catch_tonnes, list) else [self.catch_tonnes]
-        )
 
 
 class Littermates(Table):
@@ -166,8 +168,11 @@ class Sampling(Table):
     lethal: Annotated[bool, known("study")] = True
     """Lethal samples come from the catch; without a fishery they are killed for the purpose. Others
     are taken just after breeding and released, and may recur in a later year."""
+    fleet: Annotated[str | None, known("study")] = None
+    """The fleet whose catch is sampled and aged. If left out, that of all fleets is. A `fleet`
+    column in real samples takes its place."""
     selectivity: Annotated[Selectivity | None, known("sampling gear")] = None
-    """Chance of being sampled at age, if it is not that of the fishery."""
+    """Chance of being sampled, if it is not that of the fleet."""
     littermates: Annotated[
         Littermates | None,
         known(

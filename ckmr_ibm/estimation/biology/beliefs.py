@@ -14,10 +14,11 @@ from ckmr_ibm.estimation.biology.curves import Biology
 from ckmr_ibm.estimation.parameters.derivatives import at_least
 from ckmr_ibm.estimation.parameters.vector import Values
 from ckmr_ibm.scenario.biology import Reproduction, Species
+from ckmr_ibm.scenario.fleets import FISHERY, Fishery, Fleet
 from ckmr_ibm.scenario.keys import BELIEVED_TABLES, role
 from ckmr_ibm.scenario.roles import keys_of, with_defaults
 from ckmr_ibm.scenario.schema import Scenario
-from ckmr_ibm.scenario.stock import Fishery, Sampling
+from ckmr_ibm.scenario.stock import Population, Sampling
 
 RISE = ".a95 - a50"
 """Ends the name of the years that an ogive takes to rise from 50% to 95%."""
@@ -33,8 +34,11 @@ _SHORTEST_RISE = 0.05
 class Beliefs:
     species: Species
     reproduction: Reproduction
+    population: Population
     fishery: Fishery
+    fleets: Mapping[str, Fleet]
     sampling: Sampling
+    fleet_names: tuple[str, ...]
     estimated: frozenset[str] = frozenset()
     """The keys that are parameters."""
 
@@ -43,14 +47,21 @@ class Beliefs:
         """Without the keys that no analyst knows and no fit reads."""
 
         def hidden(key: str) -> bool:
-            return role(key).kind != "known" and not role(key).topic
+            return is_biological(key) and role(key).kind != "known" and not role(key).topic
 
-        tables = {name: getattr(scenario, name) for name in BELIEVED_TABLES}
-        return cls(**{name: with_defaults(t, hidden, f"{name}.") for name, t in tables.items()})
+        believed = with_defaults(scenario, hidden)
+        tables = {name: getattr(believed, name) for name in BELIEVED_TABLES}
+        return cls(**tables, fleet_names=tuple(scenario.all_fleets))
+
+    @property
+    def all_fleets(self) -> dict[str, Fleet]:
+        return {name: self.fleets.get(name, self.fishery) for name in self.fleet_names}
 
     @cached_property
     def dotted_keys(self) -> list[str]:
-        return [key for key, _ in keys_of({name: getattr(self, name) for name in BELIEVED_TABLES})]
+        idle = () if FISHERY in self.fleet_names else (FISHERY,)
+        tables = {name: getattr(self, name) for name in BELIEVED_TABLES if name not in idle}
+        return [key for key, _ in keys_of(tables)]
 
     def value(self, key: str) -> Any:
         """By dotted key. `None` if the scenario lacks it, or the table that would hold it."""
@@ -59,7 +70,7 @@ class Beliefs:
             return None if ogive is None or ogive.a50 is None else ogive.a95 - ogive.a50
         found: Any = self
         for name in key.split("."):
-            found = getattr(found, name, None)
+            found = _item(found, name)
         return found
 
     def with_values(self, values: Mapping[str, Any]) -> Beliefs:
@@ -123,5 +134,11 @@ def _changed(table: Any, prefix: str, values: Mapping[str, Any]) -> Any:
     update = {}
     for name in {key.removeprefix(prefix).partition(".")[0] for key in own}:
         key = prefix + name
-        update[name] = own[key] if key in own else _changed(getattr(table, name), f"{key}.", own)
+        update[name] = own[key] if key in own else _changed(_item(table, name), f"{key}.", own)
+    if isinstance(table, Mapping):
+        return {**table, **update}
     return table.model_copy(update=update) if update else table
+
+
+def _item(table: Any, name: str) -> Any:
+    return table.get(name) if isinstance(table, Mapping) else getattr(table, name, None)

@@ -42,6 +42,7 @@ def keys_read(beliefs: Beliefs, settings: Estimation, records: AgeRecords) -> li
         "cycle": {"breeding-cycle", "sire-reuse"} & corrections,
         "lasting maturity": structured and "persistent-maturity" in corrections,
         "stock": structured,
+        "recruitment": structured,
         # The level of mortality is estimated, so one number for all ages and sexes says nothing.
         "mortality by age": structured and has_mortality_shape(beliefs.species),
         "growth": structured or by_size or records.lengths or records.measured,

@@ -21,12 +21,12 @@ from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.estimation.settings.short_scenario import completed
 from ckmr_ibm.scenario.biology import Reproduction
 from ckmr_ibm.scenario.estimation import Correction, Estimation
+from ckmr_ibm.scenario.fleets import Fishery
 from ckmr_ibm.scenario.keys import role
 from ckmr_ibm.scenario.loading import assumed_scenario
 from ckmr_ibm.scenario.overrides import flatten
 from ckmr_ibm.scenario.partial import LITTER_SIZE, MATURITY, absent_keys
 from ckmr_ibm.scenario.schema import Scenario
-from ckmr_ibm.scenario.stock import Fishery
 from kinfinding.support.errors import InputError
 
 
@@ -121,7 +121,7 @@ def read_scenario(scenario: Scenario, data: FitData | None = None) -> Analysis:
         population.model == "aggregate",
         tuple(settings.account_for),
         absent_keys(scenario),
-        scenario.fishery != Fishery(),
+        scenario.fishery != Fishery() or bool(scenario.fleets),
         _has_one_pup(scenario.reproduction),
         "MHSP" in settings.kin,
         assumed_keys,

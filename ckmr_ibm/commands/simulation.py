@@ -70,8 +70,8 @@ def simulate(
     Returns
     -------
     SimulationResults
-        `samples`, `catches`, `catch_at_age` and `index` are what an analyst would have. `pedigree`,
-        `true_pairs`, `true_population` and `true_quantities` are the truth.
+        `samples`, `catches`, `catch_at_age`, `index` and perhaps `lengths` are what an analyst
+        would have. `pedigree`, `true_pairs`, `true_population` and `true_quantities` are the truth.
 
     Example
     -------
@@ -124,7 +124,9 @@ def genotype_identity(scenario: Scenario, seed: int) -> dict[str, Any]:
 def simulation_step(scenario: Scenario, seed: int) -> Step:
     aged = ["aged_animals.csv"] * (scenario.sampling.aged_animals > 0)
     fleet = ["logbook.csv", "landings.csv"] * (scenario.logbook is not None)
-    return Step("simulate", simulation_identity(scenario, seed), (*SIMULATION_FILES, *aged, *fleet))
+    lengths = ["lengths.csv"] * (scenario.monitoring.lengths_per_year > 0)
+    files = (*SIMULATION_FILES, *aged, *fleet, *lengths)
+    return Step("simulate", simulation_identity(scenario, seed), files)
 
 
 def simulation_tables(replicate: PopulationStages, scenario: Scenario) -> dict[str, pd.DataFrame]:
@@ -135,6 +137,7 @@ def simulation_tables(replicate: PopulationStages, scenario: Scenario) -> dict[s
         "catch_at_age": population.catch_at_age,
         "index": population.index,
         **({"aged_animals": population.aged_animals} if len(population.aged_animals) else {}),
+        **({} if population.lengths is None else {"lengths": population.lengths}),
         **population.fleet_records,
         "truth/population": population.numbers,
         "truth/pedigree": pedigree_table(population.pedigree),

@@ -115,6 +115,7 @@ class SimulationResults(PedigreeResults, ScenarioResults):
     catches = NamedTable("catches")
     catch_at_age = NamedTable("catch_at_age")
     index = NamedTable("index")
+    lengths = NamedTable("lengths")
     logbook = NamedTable("logbook")
     landings = NamedTable("landings")
     aged_animals = NamedTable("aged_animals")

@@ -40,7 +40,7 @@ from kinfinding.support.page import Section
 _TEXT = (
     *("id", "id_1", "id_2", "mother", "father", "animal", "duplicate_of", "haplotype", "region"),
     *("natal_region", "stock", "plate", "locus", "chromosome", "case", "analysis", "note"),
-    *("parent", "parent_1", "parent_2", "years", "pups_by_sire", "ids"),
+    *("parent", "parent_1", "parent_2", "years", "pups_by_sire", "ids", "fleet", "series"),
 )
 _STATUS_RESULTS: dict[str, type[Results]] = {
     "status cpue": analyses.CpueResults,

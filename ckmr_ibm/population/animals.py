@@ -41,8 +41,12 @@ class Adults:
 
 
 class Animals:
-    def __init__(self, maturity: Floats, rng: np.random.Generator) -> None:
-        self._rng = rng
+    def __init__(
+        self, maturity: Floats, rng: np.random.Generator, *, plus_group: bool = False
+    ) -> None:
+        self._rng, self._plus_group = rng, plus_group
+        self.living_on = slice(None if plus_group else -1)
+        """The ages that can reach the next census."""
         self._mature_below = np.rint(maturity * WORD).astype(np.int64)
         self.start = np.zeros(maturity.shape, np.int64)
         self.count = np.zeros(maturity.shape, np.int64)
@@ -80,6 +84,15 @@ class Animals:
         column[new] = draw(len(new))
         return column[slots].astype(float)
 
+    def sex_and_age(self, slots: Ints, year: int) -> tuple[Ints, Ints]:
+        """Those in a plus group have its age."""
+        born = self.links[slots, BORN]
+        return born & 1, np.minimum(year - (born >> 1), len(self.count[FEMALE]) - 1)
+
+    def length_deviates(self) -> np.ndarray:
+        """For each slot. It is NaN until the animal's length has mattered."""
+        return self.column("length", np.float32, np.nan)
+
     def length_factor(self, slots: Ints, cv: Floats, rng: np.random.Generator) -> Floats:
         """Each animal's length over the mean for its sex and age. `cv` is by sex."""
         deviate = self.trait("length", slots, rng.standard_normal)
@@ -111,10 +124,8 @@ class Animals:
         return Adults(slots[:found], count)
 
     def is_mature(self, slots: Ints, year: int) -> NDArray[np.bool_]:
-        born = self.links[slots, BORN]
-        return (
-            self._columns["maturity_rank"][slots] < self._mature_below[born & 1, year - (born >> 1)]
-        )
+        limits = self._mature_below[self.sex_and_age(slots, year)]
+        return self._columns["maturity_rank"][slots] < limits
 
     def kill(self, risk: Floats) -> Counts:
         """Each animal dies with the risk for its sex and age. The dead lie just past the living."""
@@ -138,14 +149,39 @@ class Animals:
 
     def cap_females(self, ceiling: float) -> None:
         """Pups of both sexes die until no more than `ceiling` females reach the next census."""
-        pups, room = self.count[:, 0], max(ceiling - self.count[FEMALE, 1:-1].sum(), 0)
+        pups, room = (
+            self.count[:, 0],
+            max(ceiling - self.count[FEMALE, self.living_on][1:].sum(), 0),
+        )
         if pups[FEMALE] > room:
             pups[:] = room, self._rng.binomial(pups[MALE], room / pups[FEMALE])
 
     def grow_older(self) -> None:
+        """Slots may change."""
+        if self._plus_group:
+            for sex in (FEMALE, MALE):
+                self._join_oldest(sex)
         for by_age in (self.start, self.count):
             by_age[:, 1:] = by_age[:, :-1]
             by_age[:, 0] = 0
+
+    def _join_oldest(self, sex: int) -> None:
+        """One shuffled block of the last two ages, in the place of the younger."""
+        young, old = self.count[sex, -2:]
+        if self._used + young + old > len(self.links):
+            self.make_room(young + old)
+        # The younger take random places, and the older that stood there go to the end.
+        places = self._rng.choice(young + old, young, replace=False)
+        displaced = places[places < old]
+        free = np.setdiff1d(np.arange(old, old + young), places, assume_unique=True)
+        young_start, old_start = self.start[sex, -2:]
+        for column in self._columns.values():
+            block = column[self._used : self._used + young + old]
+            block[:old] = column[old_start : old_start + old]
+            block[free] = block[displaced]
+            block[places] = column[young_start : young_start + young]
+        self.start[sex, -2], self.count[sex, -2:] = self._used, (young + old, 0)
+        self._used += int(young + old)
 
     def forget_dead_lines(self) -> None:
         """Prune the pedigree if it has doubled. Slots and pedigree rows change."""

@@ -9,7 +9,7 @@ from collections import Counter
 
 import numpy as np
 
-from ckmr_ibm.population.ancestry import BORN, MOTHER, ROW, Ints
+from ckmr_ibm.population.ancestry import MOTHER, ROW, Ints
 from ckmr_ibm.population.animals import WORD, Adults, Animals, Counts, length_factor, random_words
 from ckmr_ibm.population.litters import Litters, deal_pups, share_among_sires
 from ckmr_ibm.population.pedigree.arrays import UNKNOWN
@@ -182,7 +182,7 @@ class Breeding:
         shape, cv = (litters, self._rules.sires_per_litter), self._rules.male_success_cv
         if not ((cv or np.ptp(self._life.male_success)) and litters):
             return males[self._rng.integers(max(len(males), 1), size=shape)]
-        success = self._life.male_success[year - (self._animals.links[males, BORN] >> 1)]
+        success = self._life.male_success[self._animals.sex_and_age(males, year)[1]]
         if cv:
             success *= self._animals.trait("success", males, lambda size: self._gamma(cv, size))
         # A large CV can round every factor to zero. Sorted draws make the search fast.

@@ -38,7 +38,8 @@ def sample_tables(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The recorded table and the true one."""
     rules, rows = scenario.sampling, pedigree.sample_rows
-    sex, age = pedigree.sex[rows], sampler.years - pedigree.birth_year[rows]
+    sex, true_age = pedigree.sex[rows], sampler.years - pedigree.birth_year[rows]
+    age = np.minimum(true_age, scenario.species.max_age)
     length = life.length[sex, age] * sampler.length_factors
     planned, taken = _planned(rules), slice(len(rows))
     measured = np.round(length + rules.length_error_sd * rng.standard_normal(planned)[taken], 1)
@@ -81,25 +82,27 @@ def sample_tables(
             "age": recorded_age.astype(float),
             **stated,
             "length_cm": measured,
+            **({"fleet": np.array(life.fleets.names)[sampler.fleets]} if scenario.fleets else {}),
             "region": region,
         }
     )
-    true = recorded.assign(age=age.astype(float), length_cm=np.round(length, 1))
+    true = recorded.assign(age=true_age.astype(float), length_cm=np.round(length, 1))
     true = true.drop(columns=list(stated))
     true.insert(1, "animal", np.array(sampled_animal_ids(pedigree), dtype=str))
     return recorded, true
 
 
 def aged_animals(
-    rules: Sampling, recorded: pd.DataFrame, true: pd.DataFrame, rng: np.random.Generator
+    scenario: Scenario, recorded: pd.DataFrame, true: pd.DataFrame, rng: np.random.Generator
 ) -> pd.DataFrame:
     """Random samples with their true age, their measured length and, if misread, their reading."""
+    rules = scenario.sampling
     if rules.aged_animals > (planned := _planned(rules)):
         raise InputError(
             f"sampling.aged_animals: {rules.aged_animals:,} are wanted, but only {planned:,} "
             "animals are sampled. Age fewer, or sample more."
         )
-    table = recorded.assign(age=true["age"].astype(np.int64))
+    table = recorded.assign(age=true["age"].clip(upper=scenario.species.max_age).astype(np.int64))
     if rules.ageing == "misread":
         table["read_age"] = recorded["age"]
     rows = rng.choice(planned, rules.aged_animals, replace=False)

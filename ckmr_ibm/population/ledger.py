@@ -11,28 +11,55 @@ import numpy as np
 import pandas as pd
 
 from ckmr_ibm.population.animals import Counts
+from ckmr_ibm.population.equilibrium import Equilibrium
+from ckmr_ibm.population.harvest import exploitable_tonnes, fleet_tonnes
 from ckmr_ibm.population.litters import Litters
-from ckmr_ibm.population.schedule import tonnes
 from ckmr_ibm.population.yearly_rates import YearlyRates
-from ckmr_ibm.scenario.curves import FEMALE, MALE, SEXES, LifeHistory, life_history
+from ckmr_ibm.scenario.curves import FEMALE, MALE, SEXES, Floats, LifeHistory, life_history
+from ckmr_ibm.scenario.gears import Fishing
 from ckmr_ibm.scenario.schema import Scenario
 
 
 class Ledger:
-    """Arrays are indexed by year, then by sex and age or by region."""
+    """Arrays are indexed by year, then by fleet if they have one, then by sex and age or region."""
 
     def __init__(self, scenario: Scenario, life: LifeHistory) -> None:
         self._scenario, self._life = scenario, life
         self._regions = scenario.space.regions if scenario.space else []
         self.years = np.arange(scenario.population.first_year, scenario.population.last_year + 1)
         span = len(self.years)
-        self.numbers, self.mature, self.caught = np.zeros((3, span, *life.length.shape), np.int64)
+        cells = life.length.shape
+        self.numbers, self.mature, self.before_harvest = np.zeros((3, span, *cells), np.int64)
+        self.killed, self.released_alive = np.zeros(
+            (2, span, len(life.fleets.names), *cells), np.int64
+        )
         self.regional_adults = np.zeros((span, len(self._regions)), np.int64)
         self.regional_mothers = np.zeros((span, len(self._regions)))
-        self.exploitable_biomass, self.surviving_adults = np.zeros((2, span))
+        self.surviving_adults = np.zeros(span)
         self._litters, self._breeding_males = np.zeros((2, span))
         self._sibling_pairs = np.zeros((span, 3))
         self._tally = np.empty(0, np.int32)
+
+    @property
+    def fishing(self) -> list[Fishing]:
+        return [self._life.fleets.during(year) for year in self.years.tolist()]
+
+    @property
+    def caught(self) -> Counts:
+        return self.killed + self.released_alive
+
+    @property
+    def selected(self) -> Floats:
+        """`N exp(-M) v`, by fleet."""
+        return self.before_harvest[:, None] * np.array([f.selectivity for f in self.fishing])
+
+    @property
+    def exploitable_biomass(self) -> Floats:
+        return np.array(list(map(exploitable_tonnes, self.fishing, self.before_harvest)))
+
+    def tonnes(self, numbers: np.ndarray) -> Floats:
+        """`[year, fleet]`, with the weights of the animals that each fleet catches."""
+        return np.array(list(map(fleet_tonnes, self.fishing, numbers)))
 
     def note_litters(self, step: int, litters: Litters, num_rows: int) -> None:
         self._litters[step], self._breeding_males[step] = len(litters.pups), litters.males
@@ -51,9 +78,11 @@ class Ledger:
     def numbers_table(self) -> pd.DataFrame:
         return by_year_sex_age(self.years, count=self.numbers, mature=self.mature)
 
-    def quantities(self, initial_harvest_rate: float) -> pd.DataFrame:
+    def quantities(self, start: Equilibrium) -> pd.DataFrame:
         yearly = self._yearly_quantities()
-        overall = self._overall_quantities(yearly["adults"], initial_harvest_rate)
+        if start.curve:
+            yearly["depletion"] = yearly["reproductive_output"] / start.curve.unfished_pups
+        overall = self._overall_quantities(yearly["adults"], start.harvest_rate)
         years = [*np.tile(self.years, len(yearly)).tolist(), *[None] * len(overall)]
         return pd.DataFrame(
             {
@@ -64,20 +93,30 @@ class Ledger:
         )
 
     def _yearly_quantities(self) -> dict[str, np.ndarray]:
-        adults, biomass = self.mature.sum(axis=2), self.exploitable_biomass
-        catch = np.array([tonnes(self._life, caught) for caught in self.caught])
+        adults, catch, stock = (
+            self.mature.sum(axis=2),
+            self.tonnes(self.killed),
+            self.tonnes(self.selected),
+        )
+        rates = np.divide(catch, stock, out=np.zeros_like(catch), where=stock > 0)
+        fleets = zip(self._life.fleets.names, rates.T, strict=True)
+        releases = any((fishing.killed < 1).any() for fishing in self.fishing)
         regional = zip(self._regions, self.regional_adults.T, strict=True)
         return {
             "adults": adults.sum(axis=1),
             "adult_females": adults[:, FEMALE],
             "adult_males": adults[:, MALE],
             "reproductive_output": self.numbers[:, FEMALE] @ self._life.pups_per_female,
-            "exploitable_biomass": biomass,
+            "exploitable_biomass": self.exploitable_biomass,
             "recruits": self.numbers[:, :, 0].sum(axis=1),
-            "harvest_rate": np.divide(catch, biomass, out=np.zeros(len(catch)), where=biomass > 0),
-            "catch": catch,
+            "harvest_rate": rates.sum(axis=1),
+            "catch": catch.sum(axis=1),
             "animals": self.numbers.sum(axis=(1, 2)),
             "effective_breeders": self._effective_breeders(),
+            **(
+                {"released_alive": self.tonnes(self.released_alive).sum(axis=1)} if releases else {}
+            ),
+            **{f"harvest_rate[{name}]": rate for name, rate in fleets if self._scenario.fleets},
             **{f"adults[{name}]": series for name, series in regional},
             **{
                 f"adult_females[{name}]": self.regional_mothers[:, i]
@@ -95,10 +134,13 @@ class Ledger:
         """Those that the run leaves undefined, such as the trend of one year, are left out."""
         when_sampled = adults[np.isin(self.years, self._scenario.sampling.years)]
         centred = self.years - self.years.mean()
-        rates = YearlyRates(self._scenario, self._life)
+        rates, population = YearlyRates(self._scenario, self._life), self._scenario.population
+        females = self.numbers[0, FEMALE, 1:].sum()
         with np.errstate(divide="ignore", invalid="ignore"):
             values = {
-                "initial_females": self.numbers[0, FEMALE, 1:].sum(),
+                "initial_females": population.females
+                if population.start == "unfished"
+                else females,
                 "initial_harvest_rate": initial_harvest_rate,
                 "natural_mortality": rates.adult_mortality(self.years),
                 "recruitment_sd": self._scenario.reproduction.recruitment_sd,

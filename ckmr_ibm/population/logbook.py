@@ -11,10 +11,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.population.fishery_records import reported_catches
+from ckmr_ibm.population.fishery_records import reported_shares
+from ckmr_ibm.population.harvest import exploitable
 from ckmr_ibm.population.ledger import Ledger
-from ckmr_ibm.population.schedule import tonnes
-from ckmr_ibm.scenario.curves import Floats, LifeHistory
+from ckmr_ibm.scenario.curves import Floats
 from ckmr_ibm.scenario.logbook import Logbook
 from ckmr_ibm.scenario.schema import Scenario
 from kinfinding.support.errors import InputError
@@ -29,7 +29,7 @@ _BYTES_PER_SET, _BYTES_PER_SHARK = 400, 40
 
 
 def logbook_tables(
-    scenario: Scenario, life: LifeHistory, ledger: Ledger, rng: np.random.Generator
+    scenario: Scenario, ledger: Ledger, rng: np.random.Generator
 ) -> dict[str, pd.DataFrame]:
     """`logbook` and `landings`, or nothing if the scenario has no `[logbook]`.
 
@@ -49,17 +49,21 @@ def logbook_tables(
     sets, fishing_power, patchiness = sets.iloc[made].copy(), fishing_power[made], patchiness[made]
     step, hooks = sets["year"].to_numpy() - years[0], sets["effort"].to_numpy()
 
-    exploitable = (ledger.numbers * life.selectivity).reshape(len(years), -1)
-    mix = (exploitable + 1e-300) / (exploitable + 1e-300).sum(axis=1, keepdims=True)
-    mean_kg = mix @ life.weight.ravel()
+    selectivity, kg = np.array([exploitable(fishing) for fishing in ledger.fishing]).swapaxes(0, 1)
+    selected, kg = (
+        (ledger.numbers * selectivity).reshape(len(years), -1),
+        kg.reshape(len(years), -1),
+    )
+    mix = (selected + 1e-300) / (selected + 1e-300).sum(axis=1, keepdims=True)
+    mean_kg = (mix * kg).sum(axis=1)
     stock = ledger.exploitable_biomass * (1 + monitoring.catchability_drift) ** (years - years[0])
     expected = (stock / mean_kg)[step] * fishing_power * hooks
     expected *= fleet.sharks_per_set / (expected[step == 0].mean() or 1.0)
     _check_memory("sharks_per_set", np.bincount(step, expected).max() * _BYTES_PER_SHARK)
     counts = rng.poisson(expected * patchiness)
     weights = []
-    for shares, caught in zip(mix, counts.reshape(len(years), -1), strict=True):
-        each = rng.choice(life.weight.ravel(), caught.sum(), p=shares)
+    for sizes, shares, caught in zip(kg, mix, counts.reshape(len(years), -1), strict=True):
+        each = rng.choice(sizes, caught.sum(), p=shares)
         weights.append(np.bincount(np.repeat(np.arange(len(caught)), caught), each, len(caught)))
     sets.insert(1, "catch", np.concatenate(weights).round(1))
     target = hooks * _TARGET_KG_PER_HOOK
@@ -67,11 +71,12 @@ def logbook_tables(
 
     # The whole fleet fishes as these sets do, and enough to take the stock's true catch.
     shark_kg, target_kg = np.bincount(step, expected) * mean_kg, np.bincount(step, target)
-    true = np.array([tonnes(life, caught) for caught in ledger.caught])
+    by_fleet = ledger.tonnes(ledger.caught)
+    true = by_fleet.sum(axis=1)
     landed = np.divide(true * target_kg, shark_kg, out=np.zeros(len(true)), where=shark_kg > 0)
-    reported = reported_catches(monitoring, life, ledger)
+    reported = (by_fleet * reported_shares(scenario, ledger)).sum(axis=1).round(4)
     landings = pd.DataFrame(
-        {"year": years, "target_tonnes": landed.round(4), "reported_tonnes": reported["tonnes"]}
+        {"year": years, "target_tonnes": landed.round(4), "reported_tonnes": reported}
     )
     on_record = sets["year"] >= (monitoring.index_first_year or years[0])
     return {"logbook": sets[on_record].reset_index(drop=True), "landings": landings}

@@ -5,14 +5,19 @@ See "Sampling" in docs/methods/population.md.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ckmr_ibm.population.ancestry import BORN, MOTHER, Ints
 from ckmr_ibm.population.animals import Animals, Counts
+from ckmr_ibm.population.harvest import Effort, shared_out
+from ckmr_ibm.population.lengths import LengthsByGear
 from ckmr_ibm.population.pedigree.arrays import UNKNOWN
 from ckmr_ibm.population.ranges import ranges
 from ckmr_ibm.population.regions import Regions, normalised
 from ckmr_ibm.scenario.curves import Floats, LifeHistory
+from ckmr_ibm.scenario.gears import Gear
 from ckmr_ibm.scenario.schema import Scenario
 from kinfinding.support.errors import InputError
 
@@ -20,6 +25,22 @@ _NOTABLE_SHORTFALL = 0.05
 
 _Pool = tuple[Ints, Floats]
 """Animals that can be sampled, and for each a random time at which it would be."""
+
+
+@dataclass(frozen=True)
+class _Source:
+    """Animals to choose from. In each sex and age, those of one fleet follow those of the last."""
+
+    start: Counts
+    count: Counts
+    """`[fleet, sex, age]`."""
+    weight: Floats
+    """By sex and age: each one's relative chance."""
+
+    def fleets(self, slots: Ints, sex: Ints, age: Ints) -> np.ndarray:
+        """-1 for an animal that is not among them."""
+        place, ends = slots - self.start[sex, age], self.count.cumsum(axis=0)[:, sex, age]
+        return np.where((place >= 0) & (place < ends[-1]), (place >= ends).sum(axis=0), -1)
 
 
 class Sampler:
@@ -33,7 +54,11 @@ class Sampler:
     ) -> None:
         self._life, self._animals, self._regions, self._rng = life, animals, regions, rng
         self._effort, self._littermates = scenario.sampling.effort, scenario.sampling.littermates
-        self._fished = scenario.fishery.exists
+        self._fleet, fleets = scenario.sampling.fleet, scenario.all_fleets
+        self._is_sampled = np.array([self._fleet in (None, name) for name in fleets])
+        self._is_fishing = np.array([fleet.exists for fleet in fleets.values()])
+        self._own_gear = life.sampling_gear if scenario.sampling.selectivity else None
+        self._lengths = LengthsByGear(life)
         self._region_shares = scenario.space and scenario.space.sampling_shares
         self._short_years: list[int] = []
         self._bycatch_years: list[int] = []
@@ -42,6 +67,7 @@ class Sampler:
         self.length_factors: Floats = np.empty(0)
         self.places = np.empty(0, np.int8)
         self.mature = np.empty(0, bool)
+        self.fleets = np.empty(0, np.int64)
         self.hauls = np.empty(0, np.int64)
         """For litter-mates that were caught together: a number that they share within the year."""
         self._leaders: dict[int, int] = {}
@@ -58,36 +84,70 @@ class Sampler:
             f"In {', '.join(map(str, years))} {cause}." for cause, years in causes.items() if years
         )
 
-    def take_and_release(self, year: int) -> None:
-        if self._effort.get(year):
-            self._take(year, np.zeros_like(self._animals.count), from_catch=False)
+    def is_due(self, year: int) -> bool:
+        return bool(self._effort.get(year))
 
-    def take_lethally(self, year: int, caught: Counts, given_catch: float | None) -> Counts | int:
-        """Sample just after the harvest. Returns the deaths that this adds to it.
+    def take_and_release(self, year: int, effort: Effort) -> None:
+        """`effort` is what the fleets are expected to do later in the year."""
+        nobody = np.zeros(effort.fishing.selectivity.shape, np.int64)
+        self._take(year, effort, effort.rates, nobody, from_catch=False)
 
-        A scenario whose own catch cannot supply its samples is refused. A catch that is given for
+    def take_lethally(
+        self, year: int, effort: Effort, killed: Counts, given: Floats | None
+    ) -> Counts | int:
+        """Sample just after the harvest. Returns the deaths that this adds to it, by fleet.
+
+        A scenario whose own catch cannot supply its samples is refused. A catch that is `given` for
         the year cannot be foreseen, so bycatch then makes up the number.
         """
-        if not self._effort.get(year):
+        fishes = self._is_fishing
+        if given is not None:
+            fishes = np.where(np.isnan(given), fishes, given > 0)
+        from_catch = bool(fishes[self._is_sampled].any())
+        rates, bycatch = effort.rates * effort.fishing.killed, from_catch and given is not None
+        slots = self._take(year, effort, rates, killed, from_catch=from_catch, bycatch=bycatch)
+        if from_catch and not self._littermates and year not in self._bycatch_years:
             return 0
-        from_catch = self._fished if given_catch is None else given_catch > 0
-        slots = self._take(year, caught, from_catch=from_catch, bycatch=bool(given_catch))
-        all_dead = from_catch and not self._littermates and year not in self._bycatch_years
-        return 0 if all_dead else self._animals.remove(slots)
+        animals, deaths = self._animals, np.zeros_like(killed)
+        sex, age = animals.sex_and_age(slots, year)
+        alive = slots < (animals.start + animals.count)[sex, age]
+        np.add.at(deaths, (self.fleets[-len(slots) :], sex, age), alive)
+        animals.remove(slots)
+        return deaths
 
-    def _take(self, year: int, caught: Counts, *, from_catch: bool, bycatch: bool = False) -> Ints:
-        animals, life, rng = self._animals, self._life, self._rng
-        present = animals.count + caught
-        start, count, weight = living = animals.start, animals.count, life.sampling_selectivity
+    def _take(
+        self,
+        year: int,
+        effort: Effort,
+        rates: Floats,
+        killed: Counts,
+        *,
+        from_catch: bool,
+        bycatch: bool = False,
+    ) -> Ints:
+        """The fleets that are sampled count in proportion to their `rates`."""
+        animals, rng, own = self._animals, self._rng, self._own_gear
+        rates = rates * self._is_sampled if rates @ self._is_sampled else 1.0 * self._is_sampled
+        by_fleet = (rates / rates.sum())[:, None, None] * effort.fishing.selectivity
+        gear = by_fleet.sum(axis=0)
+        selectivity = own.selectivity if own else gear
+        gears = (own,) * len(rates) if own else effort.fishing.gears
+        # An age that no sampled fleet selects still needs one of them for its label.
+        by_fleet = by_fleet + 1e-200 * rates[:, None, None]
+
+        present = animals.count + killed.sum(axis=0)
+        source = living = _Source(
+            animals.start, shared_out(animals.count, by_fleet, rng), selectivity
+        )
         if from_catch:
-            start, count = animals.start + animals.count, caught
-            gear = life.selectivity
-            weight = np.divide(weight, gear, out=np.zeros_like(gear), where=gear > 0)
-        pool, wanted, parts = self._pool(start, count, weight), self._effort[year], []
+            weight = np.divide(selectivity, gear, out=np.zeros_like(gear), where=gear > 0)
+            dead = killed * self._is_sampled[:, None, None]
+            source = _Source(animals.start + animals.count, dead, weight)
+        pool, wanted, parts = self._pool(source, gears, year), self._effort[year], []
         for place, quota, when in self._quotas(year):
             here, in_hand = self._within(place, pool), pool[0][:0]
             if bycatch and quota > len(here[0]):
-                in_hand, here = here[0], self._within(place, self._pool(*living))
+                in_hand, here = here[0], self._within(place, self._pool(living, gears, year))
                 if year not in self._bycatch_years:
                     self._bycatch_years.append(year)
             more = _earliest(here, quota - len(in_hand), when, from_catch and not bycatch)
@@ -96,29 +156,44 @@ class Sampler:
             parts = [self._with_littermates(part, year, present) for part in parts]
         slots = rng.permutation(np.concatenate(parts))
 
-        asked = present * life.sampling_selectivity
+        asked, count, weight = present * selectivity, source.count.sum(axis=0), source.weight
         shortfall = np.maximum(wanted * asked / asked.sum() - count, 0).sum()
         skewed = shortfall > _NOTABLE_SHORTFALL * wanted and np.ptp(weight[asked > 0]) > 0
         if skewed and year not in self._bycatch_years:
             self._short_years.append(year)
-        self._record(year, slots)
+
+        leaders = np.array([self._leaders.pop(slot, slot) for slot in slots.tolist()], np.int32)
+        cells = animals.sex_and_age(leaders, year)
+        fleets = np.maximum(source.fleets(leaders, *cells), living.fleets(leaders, *cells))
+        self._record(year, slots, leaders, fleets, gears)
         return slots
 
-    def _pool(self, start: Counts, count: Counts, weight: Floats) -> _Pool:
-        count = count * (weight > 0)
-        slots = ranges(start, count).astype(np.int32)
+    def _pool(self, source: _Source, gears: tuple[Gear, ...], year: int) -> _Pool:
+        count = source.count.sum(axis=0) * (source.weight > 0)
+        slots = ranges(source.start, count).astype(np.int32)
+        weights = np.repeat(source.weight, count.ravel())
+        if any(gear.by_length for gear in gears):
+            # An animal that already has a length is chosen by it. The others get theirs afterwards.
+            deviates = self._animals.length_deviates()[slots]
+            known = np.flatnonzero(~np.isnan(deviates))
+            sex, age = self._animals.sex_and_age(slots[known], year)
+            fleets = source.fleets(slots[known], sex, age)
+            for fleet in np.unique(fleets):
+                own, lengths = fleets == fleet, self._lengths[gears[fleet]]
+                chances = lengths.relative_chance(sex[own], age[own], deviates[known[own]])
+                weights[known[own]] *= chances
         # Taking the earliest of exponential clocks is weighted sampling without replacement.
-        with np.errstate(over="ignore"):
-            clocks = self._rng.standard_exponential(len(slots)) / np.repeat(weight, count.ravel())
-        return slots, clocks
+        with np.errstate(over="ignore", divide="ignore"):
+            return slots, self._rng.standard_exponential(len(slots)) / weights
 
     def _quotas(self, year: int) -> list[tuple[int | None, int, str]]:
         """Each region that is sampled apart, its number of samples, and its name in a message."""
+        when = f"{year} from the fleet {self._fleet!r}" if self._fleet else str(year)
         if not (self._regions and self._region_shares):
-            return [(None, self._effort[year], str(year))]
+            return [(None, self._effort[year], when)]
         quotas = self._rng.multinomial(self._effort[year], normalised(self._region_shares))
         names = enumerate(self._regions.names)
-        return [(place, quotas[place], f"{year} in region {name!r}") for place, name in names]
+        return [(place, quotas[place], f"{when} in region {name!r}") for place, name in names]
 
     def _within(self, place: int | None, pool: _Pool) -> _Pool:
         if place is None or not self._regions:
@@ -158,15 +233,23 @@ class Sampler:
         place = self._regions.current[slots] if self._regions else 0
         return (links[:, MOTHER] * 256 + year - (links[:, BORN] >> 1)) * 256 + place
 
-    def _record(self, year: int, slots: Ints) -> None:
+    def _record(
+        self, year: int, slots: Ints, leaders: Ints, fleets: np.ndarray, gears: tuple[Gear, ...]
+    ) -> None:
         animals = self._animals
         animals.ancestry.record_samples(animals.links, slots)
+        deviates = animals.length_deviates()
+        for fleet in (fleet for fleet in np.unique(fleets) if gears[fleet].by_length):
+            new = slots[(fleets == fleet) & np.isnan(deviates[slots])]
+            cells = animals.sex_and_age(new, year)
+            deviates[new] = self._lengths[gears[fleet]].draw(*cells, self._rng)
+        self.fleets = np.append(self.fleets, fleets)
         factors = animals.length_factor(slots, self._life.length_cv, self._rng)
         self.years = np.append(self.years, np.full(len(slots), year))
         self.length_factors = np.append(self.length_factors, factors)
         self.mature = np.append(self.mature, animals.is_mature(slots, year))
         if self._littermates:
-            self.hauls = np.append(self.hauls, [self._leaders.pop(slot) for slot in slots.tolist()])
+            self.hauls = np.append(self.hauls, leaders)
         if self._regions:
             self.places = np.append(self.places, self._regions.current[slots])
 

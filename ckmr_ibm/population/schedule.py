@@ -1,22 +1,20 @@
-"""What each year holds for the stock as a whole: recruitment, crowding and the harvest rule.
+"""What each year holds for the stock as a whole: recruitment, density dependence and the harvest.
 
 See "The burn-in" in docs/methods/population.md.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ckmr_ibm.population.equilibrium import (
-    MAX_HARVEST_RATE,
-    beverton_holt,
-    find_equilibrium,
-    stable_numbers,
-)
+from ckmr_ibm.population.equilibrium import find_equilibrium, stable_numbers
+from ckmr_ibm.population.harvest import Harvest, exploitable_tonnes
 from ckmr_ibm.population.yearly_rates import YearlyRates
-from ckmr_ibm.scenario.curves import FEMALE, MALE, Floats, LifeHistory, extend
+from ckmr_ibm.scenario.catches import scaled
+from ckmr_ibm.scenario.curves import FEMALE, MALE, Floats, LifeHistory, life_history
 from ckmr_ibm.scenario.schema import Scenario
 from kinfinding.support.errors import InputError
 from kinfinding.support.resources import available_memory
@@ -42,13 +40,47 @@ class Outlook:
     """At most so many animals ever breed."""
 
 
+@dataclass(frozen=True)
+class ExpectedYear:
+    """Numbers by sex and age."""
+
+    census: Floats
+    """With the year's recruits at age 0."""
+    before_harvest: Floats
+    next_census: Floats
+
+
+def with_stated_biomass(scenario: Scenario) -> Scenario:
+    """The scenario, with its animals and catches scaled to meet `population.biomass`."""
+    if (stated := scenario.population.biomass) is None:
+        return scenario
+    life = life_history(scenario)
+    schedule = Schedule(scenario, life, None)
+    *_, last = schedule.expected(schedule.founders(), range(schedule.years.start, stated.year + 1))
+    tonnes = exploitable_tonnes(life.fleets.during(stated.year), last.before_harvest)
+    # Animals, capacity and catches scale together, so the biomass is proportional to the factor.
+    if not 1 <= scenario.population.females * stated.tonnes / max(tonnes, 1e-200) < 1e15:
+        raise InputError(
+            f"population.biomass: as given, the stock has {tonnes:.3g} t in {stated.year}, which "
+            f"cannot be scaled to {stated.tonnes:g} t. Correct that, or lower the catches."
+        )
+    return scaled(scenario, stated.tonnes / tonnes)
+
+
 class Schedule:
-    def __init__(self, scenario: Scenario, life: LifeHistory, seed: np.random.SeedSequence) -> None:
+    def __init__(
+        self, scenario: Scenario, life: LifeHistory, seed: np.random.SeedSequence | None
+    ) -> None:
+        """Without a seed, recruitment never varies."""
         self._scenario, self._life = scenario, life
         self.rates = YearlyRates(scenario, life)
         self.equilibrium = find_equilibrium(scenario, life)
         population, breeding = scenario.population, scenario.reproduction
-        self.first_year = population.first_year
+        self.harvest = Harvest(scenario, life, self.equilibrium.usual_rates)
+        self.first_year, self._starts_unfished = (
+            population.first_year,
+            population.start == "unfished",
+        )
         burn_in = population.burn_in_years
         needed = self._years_to_know_great_grandparents()
         burn_in = needed if burn_in is None else burn_in
@@ -59,17 +91,19 @@ class Schedule:
         self._trend_start = self.first_year - trending
         self.warnings = self._burn_in_warnings(burn_in, needed, trending)
 
-        rng, sd = np.random.default_rng(substream(seed, "recruitment")), breeding.recruitment_sd
-        self._deviation = rng.lognormal(-(sd**2) / 2, sd, len(self.years))
-        failed = rng.random(len(self.years)) < breeding.recruitment_failure_probability
-        self._failure_survival = np.where(failed, breeding.recruitment_failure_survival, 1.0)
-        catch = scenario.fishery.catch_tonnes
-        self._catch = None if catch is None else extend(catch, len(self.years) - burn_in)
+        self._deviation = np.ones(len(self.years))
+        failed = np.full(len(self.years), breeding.recruitment_failure_probability)
+        if seed is not None:
+            rng, sd = np.random.default_rng(substream(seed, "recruitment")), breeding.recruitment_sd
+            self._deviation = rng.lognormal(-(sd**2) / 2, sd, len(self.years))
+            failed = (rng.random(len(self.years)) < failed).astype(float)
+        self._failure_survival = 1 - failed + failed * breeding.recruitment_failure_survival
 
     def recruitment(self, year: int, expected_pups: float) -> tuple[float, float]:
         """The factor on this year's litter sizes, and the chance that a pup then recruits."""
-        if year >= self.first_year:
-            crowding = beverton_holt(expected_pups, self.equilibrium.half_saturation)
+        if year >= self.first_year or self._starts_unfished:
+            curve = self.equilibrium.curve
+            crowding = curve.recruiting_share(expected_pups) if curve else 1.0
         elif year >= self._trend_start:
             crowding = self.equilibrium.crowding
         else:
@@ -80,27 +114,6 @@ class Schedule:
             self._failure_survival[step] * min(crowding, 1.0),
         )
 
-    def is_closed(self, year: int, females: float) -> bool:
-        threshold = self._scenario.fishery.cutoff * self._scenario.population.females
-        return year >= self.first_year and females < threshold
-
-    def harvest_rate(
-        self, year: int, females: float, biomass: float, catch: float | None = None
-    ) -> tuple[float, bool]:
-        """The rate, and whether it was capped because the stock cannot supply the catch.
-
-        `catch` is in tonnes, and takes the place of the scenario's harvest in this year.
-        """
-        if self.is_closed(year, females):
-            return 0.0, False
-        if catch is None:
-            if year < self.first_year or self._catch is None:
-                return self.equilibrium.harvest_rate, False
-            catch = self._catch[year - self.first_year]
-        if catch > MAX_HARVEST_RATE * biomass:
-            return MAX_HARVEST_RATE, True
-        return (catch / biomass if catch else 0.0), False
-
     def ceiling(self, year: int) -> float:
         """The most females that may pass from this year to the next census."""
         population = self._scenario.population
@@ -109,55 +122,64 @@ class Schedule:
             return population.capacity or np.inf
         return np.inf
 
-    def outlook(self) -> Outlook:
-        """Finds the founders that lead to `population.females`, and how large the run gets."""
-        state, first = self.equilibrium, self.first_year
+    def founders(self) -> Floats:
+        """The unfished equilibrium, or else the numbers that lead to `population.females`."""
+        state = self.equilibrium
         growth_rate = state.growth_rate if self._trend_start == self.years.start else 0.0
-        founders = stable_numbers(self._scenario, self._life, state.harvest_rate, growth_rate)
+        arrival = founders = stable_numbers(self._scenario, self._life, state.risk, growth_rate)
         founders[:, 0] = 0.0
-        arrival, peak, parents = self._project(founders, range(self.years.start, first))
+        if self._starts_unfished:
+            return founders
+        for year in self.expected(founders, range(self.years.start, self.first_year)):
+            arrival = year.next_census
         if not arrival[FEMALE].sum() > 0:
             raise InputError(
                 "reproduction.recruitment_failure_probability: the stock went extinct in the "
                 "burn-in, after a lifetime without recruits. Lower it, or correct [by_year]."
             )
-        scale = self._scenario.population.females / arrival[FEMALE].sum()
-        _, later_peak, later_parents = self._project(arrival * scale, range(first, self.years.stop))
-        return Outlook(
-            founders * scale, max(peak * scale, later_peak), parents * scale + later_parents
-        )
+        return founders * (self._scenario.population.females / arrival[FEMALE].sum())
 
-    def _project(self, numbers: Floats, years: range) -> tuple[Floats, float, float]:
+    def outlook(self) -> Outlook:
+        founders, maturing = self.founders(), np.diff(self._life.maturity, prepend=0.0)
+        censuses = np.array([year.census for year in self.expected(founders, self.years)])
+        return Outlook(founders, censuses.sum(axis=(1, 2)).max(), (censuses * maturing).sum())
+
+    def expected(self, numbers: Floats, years: range) -> Iterator[ExpectedYear]:
+        """The years without chance in births and deaths. It stops if the stock explodes."""
         life, share = self._life, self._scenario.reproduction.female_share
         pups_per_female = life.pups_per_female
-        maturing = np.diff(life.maturity, prepend=0.0)
-        numbers, peak, parents = numbers.copy(), 0.0, 0.0
         for year in years:
             females, pups = numbers[FEMALE].sum(), float(numbers[FEMALE] @ pups_per_female)
             recruits = pups * np.prod(self.recruitment(year, pups))
-            numbers[:, 0] = recruits * share, recruits * (1 - share)
-            peak = max(peak, numbers.sum())
-            parents += float(np.vdot(numbers, maturing))
-            if peak > 1e30:
-                break
-            numbers *= np.exp(-self.rates.mortality(year))
-            rate, _ = self.harvest_rate(year, females, exploitable_tonnes(life, numbers))
-            numbers *= 1 - rate * life.selectivity
-            # The burn-in must stay linear, so that its founders can be scaled.
-            room = self.ceiling(year) - numbers[FEMALE, 1:-1].sum()
-            if year >= self.first_year and numbers[FEMALE, 0] > max(room, 0):
-                numbers[:, 0] *= max(room, 0) / numbers[FEMALE, 0]
-            numbers[:, 1:] = numbers[:, :-1]
-            numbers[:, 0] = 0.0
-        return numbers, peak, parents
+            census = np.c_[[recruits * share, recruits * (1 - share)], numbers[:, 1:]]
+            alive = census * np.exp(-self.rates.mortality(year))
+            left = alive * (1 - self.harvest.effort(year, females, alive).risks.sum(axis=0))
+            numbers = np.c_[[0.0, 0.0], left[:, :-1]]
+            if life.plus_group:
+                numbers[:, -1] += left[:, -1]
+            # A steady burn-in must stay linear, so that its founders can be scaled.
+            room = max(self.ceiling(year) - numbers[FEMALE, 2:].sum(), 0)
+            if year >= self.first_year and numbers[FEMALE, 1] > room:
+                numbers[:, 1] *= room / numbers[FEMALE, 1]
+            yield ExpectedYear(census, alive, numbers)
+            if census.sum() > 1e30:
+                return
 
     def _years_to_know_great_grandparents(self) -> int:
         """A great-grandparent is known if the grandparent was born within the run."""
         life, state = self._life, self.equilibrium
-        numbers = stable_numbers(self._scenario, life, state.harvest_rate, state.growth_rate)
-        sampled = (numbers * life.sampling_selectivity).sum(axis=0)
-        mothers = numbers[FEMALE] * life.pups_per_female
-        fathers = numbers[MALE] * life.maturity[MALE] * life.fertility[MALE] * life.male_success
+        numbers = stable_numbers(self._scenario, life, state.risk, state.growth_rate)
+        ages = np.arange(numbers.shape[1])
+        if life.plus_group:  # Spread it over its true ages.
+            staying = (1 - state.risk[:, -1:]) * np.exp(-life.mortality[:, -1:] - state.growth_rate)
+            staying = np.minimum(staying, 0.995)
+            extra = np.arange(int(np.log(1e-4) / np.log(max(staying.max(), 1e-4))) + 1)
+            numbers = np.c_[numbers[:, :-1], numbers[:, -1:] * (1 - staying) * staying**extra]
+            ages = np.minimum(np.arange(numbers.shape[1]), ages[-1])
+        sampled = (numbers * life.sampling_selectivity[:, ages]).sum(axis=0)
+        mothers = numbers[FEMALE] * life.pups_per_female[ages]
+        siring = life.maturity[MALE] * life.fertility[MALE] * life.male_success
+        fathers = numbers[MALE] * siring[ages]
         span = 0
         for parents in (mothers, fathers):
             years_back = np.cumsum(np.convolve(sampled, np.convolve(parents, parents)))
@@ -178,14 +200,6 @@ class Schedule:
                 f"Its age structure in {self.first_year} is not yet stable."
             )
         return tuple(warnings)
-
-
-def exploitable_tonnes(life: LifeHistory, numbers: np.ndarray) -> float:
-    return tonnes(life, numbers * life.selectivity)
-
-
-def tonnes(life: LifeHistory, numbers: np.ndarray) -> float:
-    return float(np.vdot(numbers, life.weight)) / 1000
 
 
 def bytes_needed(outlook: Outlook) -> float:

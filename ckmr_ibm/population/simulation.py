@@ -15,13 +15,19 @@ import pandas as pd
 from ckmr_ibm.population.animals import Animals
 from ckmr_ibm.population.breeding import Breeding
 from ckmr_ibm.population.field_records import aged_animals, sample_ids, sample_tables
-from ckmr_ibm.population.fishery_records import aged_catch, catch_per_effort, reported_catches
+from ckmr_ibm.population.fishery_records import (
+    aged_catch,
+    catch_per_effort,
+    measured_catch,
+    reported_catches,
+)
+from ckmr_ibm.population.harvest import GivenCatch
 from ckmr_ibm.population.ledger import Ledger
 from ckmr_ibm.population.logbook import logbook_tables
 from ckmr_ibm.population.pedigree.arrays import Pedigree
 from ckmr_ibm.population.regions import Regions
 from ckmr_ibm.population.sampling import Sampler
-from ckmr_ibm.population.schedule import Schedule, check_memory, exploitable_tonnes
+from ckmr_ibm.population.schedule import Schedule, check_memory, with_stated_biomass
 from ckmr_ibm.scenario.curves import FEMALE, Floats, LifeHistory, life_history
 from ckmr_ibm.scenario.keys import idle_settings
 from ckmr_ibm.scenario.schema import Scenario
@@ -40,7 +46,9 @@ class SimulatedPopulation:
     catch_at_age: pd.DataFrame
     aged_animals: pd.DataFrame
     index: pd.DataFrame
-    """Catch per effort: `year, index, cv`."""
+    """Catch per effort: `year, index, cv`, and perhaps `series, fleet`."""
+    lengths: pd.DataFrame | None
+    """Of the catch, if the scenario asks for them."""
     fleet_records: dict[str, pd.DataFrame]
     """`logbook` and `landings`, if the scenario asks for them."""
     pedigree: Pedigree
@@ -86,14 +94,15 @@ class Simulation:
     def __init__(
         self, scenario: Scenario, seed: np.random.SeedSequence, *, progress: Progress = no_progress
     ) -> None:
-        self._scenario, self._seed, self._progress = scenario, seed, progress
+        self._scenario = scenario = with_stated_biomass(scenario)
+        self._seed, self._progress = seed, progress
         self._life = life = life_history(scenario)
         self._schedule = Schedule(scenario, life, seed)
         outlook = self._schedule.outlook()
         check_memory(outlook)
 
         rng = _generator(seed, "animals")
-        self._animals = animals = Animals(_ogive(scenario, life), rng)
+        self._animals = animals = Animals(_ogive(scenario, life), rng, plus_group=life.plus_group)
         self._regions = regions = (
             Regions(scenario.space, animals, rng, scenario.population.first_year)
             if scenario.space
@@ -103,7 +112,9 @@ class Simulation:
         self._sampler = Sampler(scenario, life, animals, regions, _generator(seed, "sampling"))
         self._ledger = Ledger(scenario, life)
         self._individual_years = 0
-        self._capped_years: list[int] = []
+        self._fleets_rng = _generator(seed, "fleets")
+        self._last_catch = np.zeros(len(life.fleets.names))
+        self._tonnes_short: dict[int, float] = {}
         self._add_founders(outlook.founders, rng)
         self.year = self._schedule.years.start
         """The next year to be lived."""
@@ -118,17 +129,20 @@ class Simulation:
             if self._regions:
                 self._regions.settle(block)
 
-    def advance(self, catch_tonnes: float | None = None) -> None:
+    def advance(self, catch_tonnes: GivenCatch | None = None) -> None:
         """Live through `year`, with this catch in place of the scenario's harvest if it is given.
 
-        As for `fishery.catch_tonnes`, the cutoff and the highest harvest rate still hold.
+        A total is shared among the fleets as their last catch was. With a mapping by fleet, those
+        that it leaves out fish as the scenario says. As for a scenario's `catch_tonnes`, unreported
+        catch is added, and the cutoff and the highest harvest rate still hold.
         """
         years = self._schedule.years
         if self.year not in years:
             raise InputError(f"population.last_year: the run ended in {years[-1]}. Raise it.")
-        if catch_tonnes is not None and not 0 <= catch_tonnes < np.inf:
-            raise InputError(f"The catch for {self.year} is {catch_tonnes}. Give 0 tonnes or more.")
-        self._live_through(self.year, catch_tonnes)
+        given = None
+        if catch_tonnes is not None:
+            given = self._schedule.harvest.by_fleet(self.year, catch_tonnes, self._last_catch)
+        self._live_through(self.year, given)
         self.year += 1
         if self.year not in years:
             self._animals.ancestry.forget_the_living()
@@ -148,23 +162,24 @@ class Simulation:
         samples, true_samples = sample_tables(
             scenario, life, self._sampler, pedigree, stream("measurement")
         )
-        catch_at_age, ageing_warnings = aged_catch(sampling, ledger, stream("catch at age"))
+        catch_at_age, ageing_warnings = aged_catch(scenario, ledger, stream("catch at age"))
         return SimulatedPopulation(
             samples=samples,
-            catches=reported_catches(scenario.monitoring, life, ledger),
+            catches=reported_catches(scenario, ledger),
             catch_at_age=catch_at_age,
-            aged_animals=aged_animals(sampling, samples, true_samples, stream("aged animals")),
-            index=catch_per_effort(scenario.monitoring, ledger, stream("index")),
-            fleet_records=logbook_tables(scenario, life, ledger, stream("logbook")),
+            aged_animals=aged_animals(scenario, samples, true_samples, stream("aged animals")),
+            index=catch_per_effort(scenario, ledger, stream("index")),
+            lengths=measured_catch(scenario, life, ledger, stream("lengths")),
+            fleet_records=logbook_tables(scenario, ledger, stream("logbook")),
             pedigree=pedigree,
             numbers=ledger.numbers_table(),
             true_samples=true_samples,
-            quantities=ledger.quantities(self._schedule.equilibrium.harvest_rate),
+            quantities=ledger.quantities(self._schedule.equilibrium),
             individual_years=self._individual_years,
             warnings=(*idle_settings(scenario), *self._warnings(), *ageing_warnings),
         )
 
-    def _live_through(self, year: int, catch_tonnes: float | None) -> None:
+    def _live_through(self, year: int, given: Floats | None) -> None:
         """Census, breeding, natural mortality, harvest, movement, and a birthday for all."""
         animals, ledger, schedule = self._animals, self._ledger, self._schedule
         step, lethal = year - schedule.first_year, self._scenario.sampling.lethal
@@ -185,42 +200,57 @@ class Simulation:
         if step >= 0:
             ledger.numbers[step], ledger.mature[step] = animals.count, adults.count
             ledger.note_litters(step, litters, animals.ancestry.size)
-        if not lethal:
-            self._sampler.take_and_release(year)
+        mortality = schedule.rates.mortality(year)
+        if not lethal and self._sampler.is_due(year):
+            survivors = animals.count * np.exp(-mortality)
+            expected = schedule.harvest.effort(year, females, survivors, given)
+            self._sampler.take_and_release(year, expected)
 
         if self._scenario.reproduction.breeds_once:
             animals.remove(animals.adults().slots)
-        animals.kill(-np.expm1(self._life.breeding_mortality - schedule.rates.mortality(year)))
-        biomass = exploitable_tonnes(self._life, animals.count)
-        rate, capped = schedule.harvest_rate(year, females, biomass, catch_tonnes)
-        caught = animals.kill(rate * self._life.selectivity)
-        if capped:
-            self._capped_years.append(year)
-        if lethal:
-            caught = caught + self._sampler.take_lethally(year, caught, catch_tonnes)
+        animals.kill(-np.expm1(self._life.breeding_mortality - mortality))
+        self._fish(year, females, given)
         animals.cap_females(schedule.ceiling(year))
         if step >= 0:
-            ledger.caught[step], ledger.exploitable_biomass[step] = caught, biomass
-            ledger.surviving_adults[step] = animals.adults().count[:, :-1].sum()
+            ledger.surviving_adults[step] = animals.adults().count[:, animals.living_on].sum()
 
         if self._regions:
             self._regions.move(schedule.rates.movement(year))
         animals.grow_older()
         animals.forget_dead_lines()
 
+    def _fish(self, year: int, females: int, given: Floats | None) -> None:
+        present, ledger = self._animals.count.copy(), self._ledger
+        effort = self._schedule.harvest.effort(year, females, present, given)
+        deaths = self._animals.kill(effort.risks.sum(axis=0))
+        if effort.stated_tonnes.any():
+            self._last_catch = effort.stated_tonnes
+        if (step := year - self._schedule.first_year) < 0:
+            return
+        if effort.tonnes_short is not None:
+            self._tonnes_short[year] = effort.tonnes_short
+        killed = effort.share_out(deaths, self._fleets_rng)
+        if self._scenario.sampling.lethal and self._sampler.is_due(year):
+            killed = killed + self._sampler.take_lethally(year, effort, killed, given)
+        ledger.before_harvest[step], ledger.killed[step] = present, killed
+        ledger.released_alive[step] = effort.released_alive(present, self._fleets_rng)
+
     def _warnings(self) -> tuple[str, ...]:
         found = [*self._schedule.warnings, *self._breeding.warnings, *self._sampler.warnings]
-        population, capped = self._scenario.population, self._capped_years
+        population, short = self._scenario.population, self._tonnes_short
         arrived = self._ledger.numbers[0, FEMALE, 1:].sum()
         if abs(arrived / population.females - 1) > _NOTABLE_DRIFT:
             found.append(
                 f"The burn-in drifted to {arrived:,} females in {population.first_year}, not the "
                 f"{population.females:,} of population.females. Small stocks do so by chance."
             )
-        if capped:
+        if short:
+            unit = "tonnes" if self._scenario.fishery.catch_numbers is None else "numbers"
+            catches = "the fleets' catches" if self._scenario.fleets else f"fishery.catch_{unit}"
             found.append(
-                f"The stock could not supply fishery.catch_tonnes in {len(capped)} of the years, "
-                f"first in {capped[0]}, so the catch was capped."
+                f"The stock could not supply {catches} in {len(short)} of the years, first in "
+                f"{min(short)}, so the catch was capped, and {sum(short.values()):,.1f} t were "
+                "not taken."
             )
         return tuple(found)
 

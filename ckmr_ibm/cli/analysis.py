@@ -135,7 +135,7 @@ def fit(
         _file("In place of --samples and --pairs: cohort_1, cohort_2, comparisons, hsp, pop."),
     ] = None,
     catch_at_age: Annotated[Path | None, _file("Animals aged: year, sex, age, count.")] = None,
-    catches: Annotated[Path | None, _file("Table with year, tonnes.")] = None,
+    catches: Annotated[Path | None, _file("Table with year, fleet, and tonnes or numbers.")] = None,
     kinfinding: Annotated[
         Path | None, _file("find-kin's kinfinding.json. Default: the one beside the pairs.")
     ] = None,
@@ -146,6 +146,9 @@ def fit(
         Path | None, _file("Animals of known age, to estimate growth: sex, age, length_cm.")
     ] = None,
     index: Annotated[Path | None, _file("An index of abundance: year, index, cv.")] = None,
+    lengths: Annotated[
+        Path | None, _file("Lengths of the catch: year, fleet, length_cm, count.")
+    ] = None,
     profile: Annotated[
         list[str] | None,
         typer.Option(metavar="QUANTITY[:YEAR]", help="Add its profile likelihood. Repeatable."),
@@ -171,6 +174,7 @@ def fit(
         qc_samples=qc_samples,
         aged_animals=aged_animals,
         index=index,
+        lengths=lengths,
         profile=profile or (),
         changes=parse_changes(changes),
         columns=parse_columns(columns),

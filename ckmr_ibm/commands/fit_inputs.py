@@ -14,8 +14,8 @@ from ckmr_ibm.commands.results import reading_warnings
 from ckmr_ibm.commands.sources import read_summary
 from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.scenario.schema import Scenario
-from ckmr_ibm.tables.catches import CATCHES, read_catches
-from ckmr_ibm.tables.checks import renames_for
+from ckmr_ibm.tables.catches import CATCHES, read_fleet_catches
+from ckmr_ibm.tables.checks import check_fleets, renames_for
 from ckmr_ibm.tables.comparisons import COMPARISONS, read_comparisons
 from ckmr_ibm.tables.compositions import (
     AGED_ANIMALS,
@@ -23,7 +23,8 @@ from ckmr_ibm.tables.compositions import (
     read_aged_animals,
     read_catch_at_age,
 )
-from ckmr_ibm.tables.index import INDEX_COLUMNS, read_index
+from ckmr_ibm.tables.index import FLEET_INDEX_COLUMNS, read_fleet_index
+from ckmr_ibm.tables.lengths import LENGTHS, read_lengths
 from kinfinding.formats.tables import columns, layouts
 from kinfinding.formats.tables.ids import check_ids
 from kinfinding.formats.tables.lengths import LengthUse
@@ -35,10 +36,11 @@ _TABLES: dict[str, tuple[Callable[..., pd.DataFrame], Sequence[Column]]] = {
     "pairs": (layouts.read_pairs, columns.PAIRS),
     "comparisons": (read_comparisons, COMPARISONS),
     "catch_at_age": (read_catch_at_age, CATCH_AT_AGE),
-    "catches": (read_catches, CATCHES),
+    "catches": (read_fleet_catches, CATCHES),
     "qc_samples": (layouts.read_qc_samples, ()),
     "aged_animals": (read_aged_animals, AGED_ANIMALS),
-    "index": (read_index, INDEX_COLUMNS),
+    "index": (read_fleet_index, FLEET_INDEX_COLUMNS),
+    "lengths": (read_lengths, LENGTHS),
 }
 """Each table's reader, and the columns of it that `--column` may name."""
 
@@ -60,12 +62,14 @@ def read_inputs(
     renames = renames_for(rename, [(sources[name], _TABLES[name][1]) for name in given])
     for name, own in zip(given, renames, strict=True):
         read = _TABLES[name][0]
-        if believed and name in ("samples", "aged_animals"):
+        if believed and name in ("samples", "aged_animals", "lengths"):
             by_length = believed.sampling.ageing == "length"
             read = partial(read, lengths=LengthUse(believed.species.length_type, by_length))
         tables[name] = read(sources[name], rename=own)
-        if believed and name in ("samples", "catches", "catch_at_age"):
+        if believed and name in ("samples", "catches", "catch_at_age", "lengths"):
             check_calendar(sources[name], tables[name], believed.population.first_year)
+        if believed and believed.fleets and "fleet" in tables[name]:
+            check_fleets(sources[name], tables[name], believed.all_fleets)
     if "pairs" in tables:
         paired = [*tables["pairs"]["id_1"], *tables["pairs"]["id_2"]]
         place = f"{sources['pairs']} and {sources['samples']}"

@@ -45,7 +45,15 @@ FIT_FILES = (
     "fit.json",
     REPORT,
 )
-OPTIONAL_TABLES = ("profiles", "biology", "cycles", "goodness_of_fit", "regions")
+OPTIONAL_TABLES = (
+    "profiles",
+    "biology",
+    "cycles",
+    "goodness_of_fit",
+    "regions",
+    "series",
+    "selectivity",
+)
 
 
 def fit(
@@ -61,6 +69,7 @@ def fit(
     qc_samples: TableSource | None = None,
     aged_animals: TableSource | None = None,
     index: TableSource | None = None,
+    lengths: TableSource | None = None,
     profile: Sequence[str] = (),
     changes: Mapping[str, Any] | None = None,
     columns: Mapping[str, str] | None = None,
@@ -68,9 +77,9 @@ def fit(
 ) -> FitResults:
     """Estimate the number of adults from kin pairs.
 
-    Give `samples` and `pairs` together, or `comparisons` alone. Each table is a file, a pandas
-    table or a dict of columns. The method is that of Bravington, Skaug and Anderson (2016); see
-    docs/methods/estimation.md.
+    Give `samples` and `pairs` together, or `comparisons` alone. With catches, the age-structured
+    model can also do without kin. Each table is a file, a pandas table or a dict of columns. The
+    method is that of Bravington, Skaug and Anderson (2016); see docs/methods/estimation.md.
 
     Parameters
     ----------
@@ -90,7 +99,7 @@ def fit(
     catch_at_age
         `year, age, count` of the aged catch, for the age-structured model.
     catches
-        `year, tonnes`, for the age-structured model.
+        `year`, `tonnes` or `numbers`, and optionally `fleet`, for the age-structured model.
     kinfinding
         The kin-finder's error rates. By default, the `kinfinding.json` beside `pairs`.
     qc_samples
@@ -99,7 +108,10 @@ def fit(
         Animals of known `age`, with their `length_cm` or `read_age`. With them the fit estimates
         growth and the errors of ageing.
     index
-        An index of abundance: `year, index`, and optionally `cv` and `series`.
+        An index of abundance: `year, index`, and optionally `cv`, `series` and `fleet`.
+    lengths
+        Length compositions of the catch: `year, length_cm, count`, and optionally `fleet`, `sex`
+        and `effective_n`. With them the age-structured model estimates selectivity.
     profile
         Quantities for which to draw a profile likelihood, such as `"trend"` or `"adults:2025"`.
     changes
@@ -133,12 +145,21 @@ def fit(
         "qc_samples": qc_samples,
         "aged_animals": aged_animals,
         "index": index,
+        "lengths": lengths,
         "kinfinding": kinfinding,
     }
     moved = restore_if_interrupted(out, *paths_among(*given.values()))
     scenario = load_for_fit(scenario, changes)
-    if (samples is None) != (pairs is None) or (pairs is None) == (comparisons is None):
-        raise InputError("fit: give --samples and --pairs together, or --comparisons alone.")
+    kin, fishery = (pairs is not None) + (comparisons is not None), (index, lengths, catch_at_age)
+    if (
+        (samples is None) != (pairs is None)
+        or kin > 1
+        or not (kin or any(t is not None for t in fishery))
+    ):
+        raise InputError(
+            "fit: give --samples and --pairs together, or --comparisons alone. For an assessment "
+            "without kin, give --index, --lengths or --catch-at-age."
+        )
     sources = with_companions(given, error_rates=scenario.estimation.false_negative_rate is None)
     inputs = read_inputs(sources, columns, assumed_scenario(scenario))
     notes = [
@@ -152,7 +173,8 @@ def fit(
         identity: dict[str, Any] = {name: content_key(source) for name, source in sources.items()}
         identity |= file_fingerprints(scenario, "estimation")
         identity |= {"scenario": settings_key(ESTIMATE, scenario), "profile": " ".join(profile)}
-        files = (*FIT_FILES, scenario_file_name(folder, "fit"), *["profiles.csv"] * bool(profile))
+        always = [name for name in FIT_FILES if kin or name != "comparisons.csv"]
+        files = (*always, scenario_file_name(folder, "fit"), *["profiles.csv"] * bool(profile))
         return [Step("fit", identity, files)]
 
     def build(_: object) -> Output[FitResults]:

@@ -18,13 +18,21 @@ from ckmr_ibm.estimation.inference.cycles import fit_cycles
 from ckmr_ibm.estimation.inference.profiles import profile_rows, profile_table
 from ckmr_ibm.estimation.inference.starting_values import starting_vector
 from ckmr_ibm.estimation.likelihood.assembly import set_up
+from ckmr_ibm.estimation.likelihood.index import AbundanceIndex
+from ckmr_ibm.estimation.likelihood.lengths import FleetLengths
 from ckmr_ibm.estimation.likelihood.model import Model
+from ckmr_ibm.estimation.likelihood.pairs import PairCounts
 from ckmr_ibm.estimation.likelihood.recaptures import Recaptures
 from ckmr_ibm.estimation.likelihood.term import State
 from ckmr_ibm.estimation.results.adults_in_hand import with_adults_in_hand
 from ckmr_ibm.estimation.results.assumptions import assumption_warnings, biology_table, cycle_table
 from ckmr_ibm.estimation.results.diagnostics import result_warnings, setup_warnings
 from ckmr_ibm.estimation.results.estimates import estimate_table
+from ckmr_ibm.estimation.results.fishery import (
+    check_catches_supplied,
+    selectivity_table,
+    series_table,
+)
 from ckmr_ibm.estimation.results.fitted_model import FittedModel
 from ckmr_ibm.estimation.results.goodness_of_fit import goodness_table, information_criterion
 from ckmr_ibm.estimation.results.lower_bound import lower_bound_table, smallest_stock
@@ -58,6 +66,10 @@ class Fit:
     """`kin, by, deviance, simulated_deviance, p_value`."""
     regions: pd.DataFrame = field(default_factory=pd.DataFrame)
     """`kin, region_1, region_2, observed, expected, expected_if_mixed`, with `by_region`."""
+    series: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """`data, name, year, observed, expected, sd`: catches, indices and mean lengths."""
+    selectivity: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """`fleet, from_year, sex, age, selectivity`, with fleets or lengths."""
     model: FittedModel | None = None
     """Absent if the fit did not converge, or if it is a user's own."""
 
@@ -87,7 +99,11 @@ def fit_model(
     profile: Sequence[str] = (),
     earlier: FittedModel | None = None,
 ) -> Fit:
-    if not model.num_pairs and model.dynamics.abundance in model.parameters.names:
+    # A catch history can size the stock too, through its effect on the other data.
+    assessed = not model.term(PairCounts) or (
+        model.analysis.has_history and (model.term(AbundanceIndex) or model.term(FleetLengths))
+    )
+    if not (model.num_pairs or assessed) and model.dynamics.abundance in model.parameters.names:
         return _without_pairs(model, warnings)
     best, *rivals = cycles = fit_cycles(model, _start(model, earlier))
     model, optimum = best.model, best.optimum
@@ -97,7 +113,8 @@ def fit_model(
     reported = replace(optimum, vector=average.vector)
     estimates, raised = with_adults_in_hand(model, estimate_table(model, reported, spread, rivals))
     state = model.state(optimum.vector[None])
-    residuals = residual_table(model, state)
+    check_catches_supplied(model, state)
+    pairs, residuals = model.term(PairCounts), residual_table(model, state)
     goodness = goodness_table(model, state, residuals)
     adults = estimates["estimate"][estimates["quantity"] == "adults"]
     converged = optimum.converged and bool(adults.notna().any())
@@ -121,7 +138,7 @@ def fit_model(
     summary |= information_criterion(model, optimum, state) | {"steps": optimum.steps}
     return Fit(
         estimates,
-        comparison_table(model.pairs, state),
+        comparison_table(pairs, state) if pairs else pd.DataFrame(),
         residuals,
         profile_table(profile, model, optimum, at_mode),
         converged,
@@ -130,7 +147,9 @@ def fit_model(
         biology_table(model, optimum.vector, at_mode, estimates),
         cycle_table(cycles),
         goodness,
-        region_table(model.pairs, state),
+        region_table(pairs, state) if pairs else pd.DataFrame(),
+        series_table(model, state),
+        selectivity_table(model, state),
         fitted if converged else None,
     )
 
@@ -152,7 +171,7 @@ def _start(model: Model, earlier: FittedModel | None) -> Floats:
 
 def _length_warnings(model: Model, state: State) -> list[str]:
     """Against the fitted growth curve, which is the stated one unless growth is estimated."""
-    if not (animals := model.pairs.animals):
+    if not (model.term(PairCounts) and (animals := model.pairs.animals)):
         return []
     corrected = model.analysis.corrects("ageing-error")
     return odd_length_warnings(animals.ages.lengths, state.biology, corrected=corrected)
@@ -179,7 +198,9 @@ def _without_pairs(model: Model, warnings: Sequence[str]) -> Fit:
 
 
 def _summary(model: Model, converged: bool, warnings: Sequence[str]) -> dict[str, Any]:
-    pairs, years = model.pairs, model.dynamics.reported_years
+    pairs, years = model.term(PairCounts), model.dynamics.reported_years
+    lengths = [term for term in model.terms if isinstance(term, FleetLengths)]
+    sampled = pairs.groups.sample_years[-1] if pairs else model.analysis.last_sample_year
     breeding = model.dynamics.beliefs.reproduction
     summary: dict[str, Any] = {
         "model": model.settings.model,
@@ -189,24 +210,27 @@ def _summary(model: Model, converged: bool, warnings: Sequence[str]) -> dict[str
         "converged": converged,
         "first_year": years[0],
         "last_year": years[-1],
-        "last_sample_year": int(pairs.groups.sample_years[-1]),
+        "last_sample_year": int(max([sampled, *(term.years[-1] for term in lengths)])),
         "adult_change_years": list(model.analysis.change_years),
         "trend_years": [years[0], years[0] if model.analysis.has_trend else years[-1]],
-        "comparisons": float(np.triu(pairs.groups.comparisons).sum()),
-        "pairs_fitted": {
-            name: float(pairs.counted[pairs.cells.kin == name].sum()) for name in pairs.kin
-        },
-        "call_rates": dict(pairs.rates.chances),
+        "comparisons": float(np.triu(pairs.groups.comparisons).sum()) if pairs else 0.0,
+        "pairs_fitted": pairs.totals_by_kin() if pairs else {},
+        "call_rates": dict(pairs.rates.chances) if pairs else {},
         "fixed": {name: float(value) for name, value in model.parameters.fixed.items()},
         "not_estimated_because": model.parameters.held,
         "warnings": list(warnings),
     }
     if recaptures := model.term(Recaptures):
         summary["recaptures_fitted"] = float(recaptures.observed.sum())
-    if pairs.animals:
+    if lengths:
+        summary["lengths"] = {
+            term.fleet: {"weight": term.weight, "effective_n": term.effective_size}
+            for term in lengths
+        }
+    if pairs and pairs.animals:
         summary["animals"] = len(pairs.animals.group)
     if isinstance(model.dynamics, AdultsOnly):
         summary["reference_year"] = model.dynamics.reference_year
     if isinstance(model.dynamics, AgeStructured):
-        summary["tonnes"] = [None if np.isnan(t) else t for t in model.dynamics.tonnes.tolist()]
+        summary |= model.dynamics.catches.stored()
     return summary

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ckmr_ibm.estimation.data.cells import group_cohorts
 from ckmr_ibm.estimation.data.groups import pair_counts
-from ckmr_ibm.estimation.dynamics.equilibrium import SUPPLIED_HARVEST_RATE
+from ckmr_ibm.estimation.dynamics.fishing import SUPPLIED_HARVEST_RATE
 from ckmr_ibm.estimation.dynamics.stock import index_of, side_by_side
 from ckmr_ibm.estimation.kinship.kin_probabilities import Kinship
 from ckmr_ibm.estimation.kinship.layout import lay_out

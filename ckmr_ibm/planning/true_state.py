@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ckmr_ibm.estimation.data.catches import Catches
 from ckmr_ibm.estimation.dynamics.age_structured import AgeStructured
 from ckmr_ibm.estimation.dynamics.stock import Stock
 from ckmr_ibm.estimation.parameters.vector import DEVIATIONS, Values
@@ -113,11 +114,11 @@ def true_state(scenario: Scenario, rng: np.random.Generator | None = None) -> Tr
         separate=["male_movement", "juvenile_movement"] if scenario.space else [],
     )
     scenario = scenario.model_copy(update={"estimation": settings})
-    population, catch = scenario.population, scenario.fishery.catch_tonnes
+    population = scenario.population
     span = population.last_year - population.first_year + 1
-    tonnes = np.full(span, np.nan) if catch is None else extend(catch, span)
+    catches = Catches.stated(scenario.all_fleets, span)
     analysis = read_scenario(scenario)
-    dynamics = AgeStructured(analysis, tonnes, population.last_year)
+    dynamics = AgeStructured(analysis, catches, population.last_year)
     parameters = _starting_state(scenario)
     parameters |= litter_parameters(scenario.reproduction)
 

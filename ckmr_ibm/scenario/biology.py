@@ -70,7 +70,7 @@ class Species(Table):
     """Shown in reports."""
     max_age: Annotated[int, known("study", placeholder=100)] = Field(ge=2, le=600)
     """The oldest age at which an animal is counted, breeds or is caught."""
-    plus_group: Annotated[bool, known("stock")] = False
+    plus_group: Annotated[bool, known("study")] = False
     """Whether animals live on past `max_age`, with the size and the rates of that age. They are
     then all counted at `max_age`."""
     natural_mortality: Annotated[ByAge, known("mortality by age", placeholder=0.2)]

@@ -66,9 +66,9 @@ class Estimation(OwnMethod):
     pairs: Literal["detected", "true", "perturbed"] = "detected"
     """`detected`: from genotypes. `true`: from the pedigree. `perturbed`: true, with the errors of
     `injected`."""
-    kin: list[Literal["HSP", "MHSP", "POP"]] = Field(default=["HSP", "POP"], min_length=1)
+    kin: list[Literal["HSP", "MHSP", "POP"]] = Field(default=["HSP", "POP"])
     """The kinds of pair that were looked for, and are fitted. `MHSP` in place of `HSP` says that
-    only siblings with one mother were."""
+    only siblings with one mother were. With none, the fit is a conventional assessment."""
     compare: Annotated[
         Literal["all", "adults-with-juveniles"] | None, simulated(needs_individuals=bool)
     ] = None

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -173,6 +174,11 @@ class Fleets:
             killed = retained + (1 - retained) * dying
             self._periods[period] = Fishing(gears, killed, retained, unreported)
         return self._periods[period]
+
+    def periods(self, years: range) -> list[range]:
+        """The stretches of these years in which no fleet changes."""
+        starts = [years.start, *(year for year in self.change_years if year in years[1:])]
+        return [range(*ends) for ends in pairwise([*starts, years.stop])]
 
     @cached_property
     def envelope(self) -> Floats:

@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from ckmr_ibm.estimation.data.catches import Catches
 from ckmr_ibm.estimation.data.shared_parents import within_hauls
 from ckmr_ibm.estimation.dynamics.adults_only import AdultsOnly
 from ckmr_ibm.estimation.dynamics.age_structured import AgeStructured
@@ -78,7 +79,7 @@ def test_a_mother_that_sometimes_homes_pups_twice_in_one_place_as_a_simulated_on
 
 def test_biomass_begins_with_the_stated_age():
     analysis, years = analysis_of({"estimation.biomass_age": 3}), range(2021, 2024)
-    dynamics = AgeStructured(analysis, np.zeros(len(analysis.years)), 2023)
+    dynamics = AgeStructured(analysis, Catches.in_tonnes(np.zeros(len(analysis.years))), 2023)
     values = {parameter.name: np.array([parameter.start]) for parameter in dynamics.parameters}
     stock = dynamics.stock(values | {DEVIATIONS: np.zeros((1, len(dynamics.effects.years)))}, years)
     kg = stock.numbers[0] * life_history(small("mako", SHORT_LIFE)).weight[:, None]

@@ -39,6 +39,8 @@ class Beliefs:
     fleets: Mapping[str, Fleet]
     sampling: Sampling
     fleet_names: tuple[str, ...]
+    sampled: tuple[tuple[str, int, float], ...] = ()
+    """For each gear that the samples came from: a fleet and year that had it, and its share."""
     estimated: frozenset[str] = frozenset()
     """The keys that are parameters."""
 

@@ -3,15 +3,24 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from ckmr_ibm.estimation.parameters.derivatives import at_least
 from ckmr_ibm.scenario.curves import FEMALE, MALE, BiologyTables, by_sex, life_history
+from ckmr_ibm.scenario.gears import Gear
+from ckmr_ibm.scenario.stock import Population
 
 _SMALLEST_LENGTH_SD = 0.1
 _SMALLEST_AGE_SD = 1e-9
+
+
+class Believed(BiologyTables, Protocol):
+    @property
+    def population(self) -> Population: ...
+    @property
+    def sampled(self) -> tuple[tuple[str, int, float], ...]: ...
 
 
 class Biology:
@@ -20,16 +29,44 @@ class Biology:
     One that no varying parameter reaches has a single set, and is real.
     """
 
-    def __init__(self, tables: BiologyTables) -> None:
+    def __init__(self, tables: Believed) -> None:
         self._life = life = life_history(tables)
         self.species, self.breeding = tables.species, tables.reproduction
-        self.sampling = tables.sampling
+        self.sampling, self.population = tables.sampling, tables.population
+        self.fleets, self._sampled = life.fleets, tables.sampled
         self.ages = np.arange(tables.species.max_age + 1)
         self.length, self.weight = _sets(life.length), _sets(life.weight)
         self.mortality, self.maturity = _sets(life.mortality), _sets(life.maturity)
         self.breeding_mortality = _sets(life.breeding_mortality)
-        self.selectivity = _sets(life.selectivity)
-        self.sampling_selectivity = _sets(life.sampling_selectivity)
+
+    @cached_property
+    def selectivity(self) -> np.ndarray:
+        """That of the one fleet. With several, the highest at each age."""
+        return _sets(self._life.selectivity)
+
+    @cached_property
+    def sample_gears(self) -> list[tuple[Gear, Any]]:
+        """Each gear that took samples, and the factor on its selectivity in their mixture.
+
+        The factor is its share of the samples, over the animals that it selects in a level stock.
+        There is none if the samples' fleets are unknown.
+        """
+        if len(self._sampled) == 1:
+            return [(self.fleets.gear(*self._sampled[0][:2]), 1.0)]
+        if not self._sampled:
+            return [(gear, 1.0)] if (gear := self._life.sampling_gear) else []
+        present = np.exp(-np.cumsum(self.mortality, axis=2))
+        mixture = []
+        for name, year, share in self._sampled:
+            gear = self.fleets.gear(name, year)
+            selected = (present * gear.selectivity).sum(axis=(1, 2), keepdims=True)
+            mixture.append((gear, share * present.sum(axis=(1, 2), keepdims=True) / selected))
+        return mixture
+
+    @cached_property
+    def sampling_selectivity(self) -> np.ndarray:
+        parts = [factor * _sets(gear.selectivity) for gear, factor in self.sample_gears]
+        return sum(parts[1:], parts[0]) if parts else self.selectivity
 
     @cached_property
     def adult_mortality(self) -> np.ndarray:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ckmr_ibm.estimation.biology.curves import Biology
 from ckmr_ibm.estimation.biology.keys_read import AgeRecords
-from ckmr_ibm.estimation.settings.analysis import Analysis
+from ckmr_ibm.estimation.settings.analysis import Analysis, sampled_gears
 from ckmr_ibm.estimation.settings.given_data import labels, numbers, only_staged
 from ckmr_ibm.scenario.curves import SEXES, Floats
 from ckmr_ibm.scenario.partial import GROWTH
@@ -36,15 +36,17 @@ class Readings:
     stated_sd: Floats
     """Of a `MISREAD` age, or NaN."""
     counts: Floats
+    gear: np.ndarray | int = 0
+    """Its place among the gears that took the samples."""
 
     @classmethod
     def of(cls, *columns: np.ndarray) -> tuple[Readings, np.ndarray]:
-        """From each sample's kind, sex, value and sd. Also gives each sample's reading."""
+        """From each sample's kind, sex, value, sd and gear. Also gives each sample's reading."""
         table = pd.DataFrame(dict(enumerate(columns)))
         reading = table.groupby(list(table), dropna=False).ngroup().to_numpy()
         first = np.unique(reading, return_index=True)[1]
-        kind, sex, value, stated_sd = (column[first] for column in columns)
-        return cls(kind, sex, value, stated_sd, np.bincount(reading).astype(float)), reading
+        kind, sex, value, stated_sd, gear = (column[first] for column in columns)
+        return cls(kind, sex, value, stated_sd, np.bincount(reading).astype(float), gear), reading
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,8 @@ def sample_ages(samples: pd.DataFrame, analysis: Analysis, warnings: list[str]) 
     by_length &= GROWTH not in analysis.absent
     curves = biology.of_sex(biology.length, sex[by_length])[0]
     nominal[by_length] = np.abs(curves - length[by_length, None]).argmin(axis=1)
+    if biology.species.plus_group:
+        nominal = np.minimum(nominal, max_age)
     if (outside := (nominal < 0) | (nominal > max_age)).any():
         raise InputError(
             f"samples: {samples['id'].to_numpy()[outside][0]!r} has age {nominal[outside][0]:g}, "
@@ -84,9 +88,8 @@ def sample_ages(samples: pd.DataFrame, analysis: Analysis, warnings: list[str]) 
         )
     if rules.ageing != "length" and by_length.any():
         warnings.append(f"{by_length.sum():,} samples have no age, and are aged from length.")
-    _refuse_other_units(
-        length[by_length], biology, _UNSURE_SLACK if analysis.estimates_growth else _SLACK
-    )
+    slack = _UNSURE_SLACK if analysis.estimates_growth else _SLACK
+    refuse_other_units("samples", length[by_length], biology, np.ones(by_length.sum()), slack)
 
     stated = stated_sds(samples)
     if np.isfinite(stated).any() and not corrected:
@@ -98,7 +101,8 @@ def sample_ages(samples: pd.DataFrame, analysis: Analysis, warnings: list[str]) 
     kind[from_length] = AGE_FROM_LENGTH
     width = length_class_width(biology)
     value = np.where(kind == LENGTH, np.rint(length / width) * width, nominal)
-    columns = (kind, sex, value, np.where(kind == MISREAD, stated, np.nan))
+    gear = np.where(kind == EXACT, 0, _gear_codes(analysis, samples))
+    columns = (kind, sex, value, np.where(kind == MISREAD, stated, np.nan), gear)
     readings, reading = Readings.of(*(column[np.isfinite(nominal)] for column in columns))
     # Under `length`, an age for most of the samples is taken to have come from their lengths.
     age = numbers(samples, "age")
@@ -112,6 +116,15 @@ def sample_ages(samples: pd.DataFrame, analysis: Analysis, warnings: list[str]) 
         length[by_length],
         measured.filter(["sex", "age", "length_cm"]),
     )
+
+
+def _gear_codes(analysis: Analysis, samples: pd.DataFrame) -> np.ndarray:
+    """Each sample's place in `Beliefs.sampled`, which counted those that were left out too."""
+    fleets = analysis.beliefs.stated.fleets
+    known = [fleets.gear(name, year) for name, year, _ in analysis.beliefs.sampled]
+    gears, codes = sampled_gears(analysis.beliefs, samples)
+    places = [known.index(fleets.gear(name, year)) for name, year, _ in gears if known]
+    return np.array(places)[codes] if places else 0 * codes
 
 
 def has_coarse_age(samples: pd.DataFrame, analysis: Analysis) -> np.ndarray:
@@ -151,11 +164,13 @@ def odd_length_warnings(lengths: Floats, biology: Biology, *, corrected: bool) -
     return []
 
 
-def _refuse_other_units(lengths: Floats, biology: Biology, slack: float) -> None:
+def refuse_other_units(
+    place: str, lengths: Floats, biology: Biology, counts: Floats, slack: float = _SLACK
+) -> None:
     beyond, shortest, longest = _beyond_the_curve(lengths, biology, slack)
-    if beyond.sum() > len(lengths) / 2:
+    if counts[beyond].sum() > counts.sum() / 2:
         raise InputError(
-            f"samples: most of length_cm is outside the growth curve's {shortest:.0f} to "
+            f"{place}: most of length_cm is outside the growth curve's {shortest:.0f} to "
             f"{longest:.0f} cm. {_LENGTH_ADVICE}"
         )
 

@@ -22,6 +22,7 @@ from ckmr_ibm.scenario.curves import Floats
 _NEVER = 1e-60
 _BLUNDER = 1e-6
 """The least density of any length, per cm, so that one slip of the pen does not set the growth."""
+_UNSELECTED = 1e-6
 _FAR = 1e9
 _MAY_BE_OF_SEX = np.array([[1, 0], [0, 1], [1, 1]])
 
@@ -79,7 +80,30 @@ class TrueAges:
         likelihood = np.empty(shape, np.result_type(*parts.values()))
         for kind, part in parts.items():
             likelihood[:, readings.kind == kind] = part
-        return likelihood * _MAY_BE_OF_SEX[readings.sex][:, :, None]
+        likelihood = likelihood * _MAY_BE_OF_SEX[readings.sex][:, :, None]
+        gears = biology.sample_gears
+        if self.uncertain and (len(gears) > 1 or (gears and gears[0][0].by_length)):
+            return likelihood * self._caught_so(biology)
+        return likelihood
+
+    def _caught_so(self, biology: Biology) -> np.ndarray:
+        """`[set, reading, sex, age]`: how a sample's gear and length bear on its age.
+
+        It is the chance that this gear takes such an animal, over the chance that an animal of
+        that age is sampled at all. `p(age)` holds the latter.
+        """
+        readings, chances = self.readings, np.zeros((1, 1, 1, 1))
+        for code, (gear, factor) in enumerate(biology.sample_gears):
+            of_length = gear.length_part(readings.value * self._lengths).swapaxes(-1, -2)[..., None]
+            own = np.where(
+                self._lengths[:, None, None],
+                gear.age_part[..., None, :, :] * of_length,
+                gear.selectivity[..., None, :, :],
+            )
+            chosen = np.broadcast_to(readings.gear == code, self._lengths.shape)
+            chances = chances + np.reshape(factor, (-1, 1, 1, 1)) * own * chosen[:, None, None]
+        chances = (chances + _UNSELECTED) / (biology.sampling_selectivity[:, None] + _UNSELECTED)
+        return np.where((readings.kind == EXACT)[:, None, None], 1.0, chances)
 
     def _length_densities(self, biology: Biology, lengths: Floats) -> np.ndarray:
         precision = 1 / biology.length_sd[:, None]

@@ -8,10 +8,10 @@ from __future__ import annotations
 import numpy as np
 
 from ckmr_ibm.estimation.biology.curves import Biology, column
-from ckmr_ibm.estimation.dynamics.equilibrium import longevity_mortality
+from ckmr_ibm.estimation.dynamics.equilibrium import SteadyStock, longevity_mortality
 from ckmr_ibm.estimation.dynamics.regions import region_sizes
 from ckmr_ibm.estimation.dynamics.stock import Quantities, Stock, adult_change
-from ckmr_ibm.estimation.parameters.derivatives import powers, running_product
+from ckmr_ibm.estimation.parameters.derivatives import running_product
 from ckmr_ibm.estimation.parameters.vector import DEVIATIONS, Parameter, RandomEffects, Values
 from ckmr_ibm.estimation.settings.analysis import Analysis
 from ckmr_ibm.scenario.curves import FEMALE, MALE
@@ -104,7 +104,8 @@ class AdultsOnly:
         adults, survival = self._adults(values, years), self._survival(values, biology)
         ages = biology.ages
         # Aunts, grandparents and fecundity need the parents' ages: those of steady growth.
-        at_age = powers(survival * np.exp(-values["trend"])[:, None], len(ages))
+        natural = np.repeat(survival[..., None], len(ages), axis=2)
+        at_age = SteadyStock(biology, natural).numbers(values["trend"])
         if biology.breeding.breeds_once:
             at_age = at_age * running_product(np.exp(-biology.breeding_mortality))
         at_age = at_age / (at_age * biology.maturity).sum(axis=2, keepdims=True)
@@ -114,14 +115,15 @@ class AdultsOnly:
             years,
             biology,
             numbers=adults[..., None] * at_age[:, :, None],
-            natural_survival=np.repeat(survival[..., None], len(ages), axis=2),
+            natural_survival=natural,
             removals=np.zeros((1, 2, len(years), len(ages))),
-            harvest_rate=np.zeros((1, len(years))),
+            fleet_rates=np.zeros((1, len(years), 0)),
+            supplied=np.ones((1, len(years))),
             output_at_age=biology.output / mean_output,
             fecundity_at_age=biology.fecundity / mean_output,
         )
 
-    def indexed(self, stock: Stock) -> np.ndarray:
+    def indexed(self, stock: Stock, fleet: int) -> np.ndarray:
         return stock.output.sum(axis=1)
 
     def quantities(self, values: Values) -> Quantities:

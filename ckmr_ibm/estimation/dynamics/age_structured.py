@@ -1,47 +1,60 @@
 """The sex- and age-structured dynamics of Patterson and Bessell-Browne (2025), section 2.4.
 
-See "The age-structured model" in docs/methods/estimation.md.
+To those it adds fleets, a plus group and an unfished start. See "The age-structured model" in
+docs/methods/estimation.md.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ckmr_ibm.estimation.biology.curves import Biology
+from ckmr_ibm.estimation.data.catches import RATE, Catches
 from ckmr_ibm.estimation.dynamics.equilibrium import (
-    SUPPLIED_HARVEST_RATE,
     PerRecruit,
+    SteadyStock,
     longevity_mortality,
     natural_survival,
-    survivors,
+    recruiting_share,
 )
+from ckmr_ibm.estimation.dynamics.fishing import SUPPLIED_HARVEST_RATE, Fleets
 from ckmr_ibm.estimation.dynamics.stock import Quantities, Stock, adult_change
 from ckmr_ibm.estimation.parameters.vector import DEVIATIONS, Parameter, RandomEffects, Values
 from ckmr_ibm.estimation.settings.analysis import Analysis
 from ckmr_ibm.scenario.curves import FEMALE, MALE, Floats
 from ckmr_ibm.scenario.partial import GROWTH, LITTER_SIZE, WEIGHT
 from kinfinding.support.errors import InputError
-from kinfinding.support.roots import euler_lotka
 
-MAX_HARVEST_RATE = 0.95
 _LIGHT_HARVEST_RATE = 0.05
+_SPLIT_ROUNDS = 3
 
 
 class AgeStructured:
-    """`tonnes` runs from `first_year` to the last reported year. NaN keeps the harvest rate."""
-
     abundance = "initial_females"
 
     def __init__(
-        self, analysis: Analysis, tonnes: Floats, last_data_year: int, start: Biology | None = None
+        self,
+        analysis: Analysis,
+        catches: Catches,
+        last_data_year: int,
+        start: Biology | None = None,
+        initial_split: Floats | None = None,
     ) -> None:
-        """`start` is the biology from which a search starts, if not the stated one."""
-        self._analysis, self.beliefs, self.tonnes = analysis, analysis.beliefs, tonnes
+        """`start` is the biology from which a search starts, if not the stated one.
+
+        `initial_split` is the fleets' relative harvest rates before the first year. Without it,
+        they are those that would give the first catches.
+        """
+        self._analysis, self.beliefs, self.catches = analysis, analysis.beliefs, catches
         self._first = self.reference_year = first = analysis.years.start
-        self.reported_years = range(first, first + len(tonnes))
+        self._initial_split, span = initial_split, len(catches.amounts)
+        self.reported_years = range(first, first + span)
         self.per_recruit = PerRecruit(start or self.beliefs.stated)
         if self.beliefs.stated.output.max(axis=2).min() < 1e-6:
             raise InputError(
@@ -52,16 +65,16 @@ class AgeStructured:
             raise InputError(
                 'reproduction.breeds_once: needs estimation.model = "adults-only". Set that.'
             )
-        if analysis.has_trend and analysis.density_dependent:
+        if analysis.has_trend and self.beliefs.population.density_dependence:
             raise InputError(
-                "population.density_dependence: needs reproduction.litter_size, and sets the trend "
-                "itself. Remove it, or give the litter size and no trend."
+                "population.density_dependence: needs reproduction.litter_size or a steepness, and "
+                "sets the trend itself. Remove it, or give one of those and no trend."
             )
         max_age = self.beliefs.species.max_age
         self.effects: RandomEffects | None = RandomEffects(
             "recruitment_sd",
-            range(first - max_age, first + len(tonnes)),
-            seen=max_age + int(np.clip(last_data_year - first + 1, 0, len(tonnes))),
+            range(first - max_age, first + span),
+            seen=max_age + int(np.clip(last_data_year - first + 1, 0, span)),
             plausible_sd=0.5,
             mean_one=True,
         )
@@ -69,20 +82,22 @@ class AgeStructured:
 
     def _declare(self) -> list[Parameter]:
         """Starting values describe a level stock, with the mortality that longevity suggests."""
-        settings, level = self._analysis.settings, self.per_recruit
-        known = {name: prior.mean for name, prior in settings.priors.items()} | settings.fixed
-        unfished = not np.isnan(self.tonnes).all() and not np.nansum(self.tonnes)
-        limited = self._analysis.density_dependent
-        mortality = longevity_mortality(self.beliefs.species.max_age)
-        sustainable = level.level_mortality()
-        mortality = sustainable if unfished and not limited else min(mortality, 0.8 * sustainable)
+        analysis, level, amounts = self._analysis, self.per_recruit, self.catches.amounts
+        known = {n: prior.mean for n, prior in analysis.settings.priors.items()}
+        known |= analysis.settings.fixed
+        no_catch = not np.isnan(amounts).all() and not np.nansum(amounts)
+        curve = self.beliefs.population.density_dependence
+        mortality, sustainable = (
+            longevity_mortality(level.biology.ages[-1]),
+            level.level_mortality(),
+        )
+        if not analysis.has_trend:
+            mortality = sustainable if no_catch and not curve else min(mortality, 0.8 * sustainable)
         mortality = known.get("natural_mortality", mortality)
-        harvest = 0.0 if unfished else level.level_harvest_rate(mortality) / (1 + limited)
-        if self._analysis.has_trend:
-            mortality = known.get(
-                "natural_mortality", longevity_mortality(self.beliefs.species.max_age)
-            )
-            harvest = 0.0 if unfished else _LIGHT_HARVEST_RATE
+        if no_catch or analysis.has_trend or (curve and curve.has_own_curve):
+            harvest = 0.0 if no_catch else _LIGHT_HARVEST_RATE
+        else:
+            harvest = level.level_harvest_rate(mortality) / (1 + bool(curve))
         declared = [
             Parameter(self.abundance, 1e9, 1.0, 1e12, log=True, longest_step=1.0),
             Parameter(
@@ -91,27 +106,35 @@ class AgeStructured:
                 0.0,
                 SUPPLIED_HARVEST_RATE,
                 longest_step=0.1,
-                held="nothing is caught" if unfished else "",
+                held="nothing is caught" if no_catch else "",
             ),
             Parameter("natural_mortality", mortality, 0.0, 3.0, longest_step=0.1),
         ]
-        if self._analysis.has_trend:
+        if analysis.starts_unfished:
+            return [declared[0], declared[2]]
+        if analysis.has_trend:
             declared.append(Parameter("trend", 0.0, -1.0, 1.0, longest_step=0.1))
-        if limited:
+        if curve and curve.has_own_curve:
+            declared.append(
+                Parameter("initial_depletion", 0.7, 0.01, 2.0, log=True, longest_step=0.5)
+            )
+        elif curve:
             share = min(1.0, 1 / level.daughters(mortality, harvest))
             declared.append(Parameter("recruiting_share", share, 1e-4, 1.0, log=True))
         return declared
 
     def level_stock(self) -> tuple[AgeStructured, dict[str, float]]:
         """Without the real catches, which would make a stock of another size grow or collapse."""
-        steady, level = copy(self), self.per_recruit
-        steady.tonnes = np.full(len(self.tonnes), np.nan)
+        steady, level, amounts = copy(self), self.per_recruit, self.catches.amounts
+        steady.catches = replace(self.catches, amounts=np.full_like(amounts, np.nan))
         if self._analysis.has_trend:
             return steady, {}
-        mortality = level.stated_mortality
-        harvest = level.level_harvest_rate(mortality) if np.any(self.tonnes != 0) else 0.0
-        limited = self._analysis.density_dependent
-        if not harvest and not (limited and level.daughters(mortality, 0.0) > 1):
+        mortality, curve = level.stated_mortality, self.beliefs.population.density_dependence
+        if self._analysis.starts_unfished or (curve and curve.has_own_curve):
+            unfished = {"initial_harvest_rate": 0.0, "initial_depletion": 1.0}
+            return steady, {"natural_mortality": mortality} | unfished
+        harvest = level.level_harvest_rate(mortality) if np.any(amounts != 0) else 0.0
+        if not harvest and not (curve and level.daughters(mortality, 0.0) > 1):
             mortality = level.level_mortality()
         return steady, {
             "natural_mortality": mortality,
@@ -119,65 +142,156 @@ class AgeStructured:
             "recruiting_share": min(1.0, 1 / level.daughters(mortality, harvest)),
         }
 
-    def continued(self, years: range, tonnes: float) -> AgeStructured:
-        """With this catch in each of these years, which then end the series."""
-        future, past = copy(self), self.tonnes[: years.start - self._first]
-        future.tonnes = np.concatenate([past, np.full(len(years), tonnes)])
+    def continued(self, years: range, tonnes: Floats) -> AgeStructured:
+        """With these catches by fleet in each of these years, which then end the series."""
+        future, later = copy(self), Catches.in_tonnes(np.tile(tonnes, (len(years), 1)))
+        future.catches = self.catches.then(years.start - self._first, later)
         return future
 
     def stock(self, values: Values, years: range) -> Stock:
-        """Before `first_year` the stock is in steady growth, but for its cohorts' deviations."""
-        tonnes, biology = self.tonnes, self.beliefs.at(values)
-        first, max_age, fecund = self._first, biology.ages[-1], biology.recruits_per_female
+        """Each year has a census, then breeding, then natural mortality, and then harvest:
+
+            N[s, a + 1, y + 1] = N[s, a, y] exp(-M[s, a]) (1 - h[s, a, y])
+            N[s, 0, y]         = sex_ratio[s] P[y] recruiting(P[y]) exp(deviation[y])
+
+        `P` is the pups that the females bear. A plus group also keeps its own survivors.
+        """
+        biology, first = self.beliefs.at(values), self._first
         span = range(min(years.start, first), max(years.stop, first + 1))
-        now = first - span.start
+        now, max_age = first - span.start, biology.ages[-1]
         natural = natural_survival(biology, values["natural_mortality"])
-        rate = values["initial_harvest_rate"]
-        share = values.get("recruiting_share", np.ones_like(rate))
-        each = survivors(biology, natural, rate)
-        if self._analysis.has_trend:  # So many pups recruit that the stock has this trend.
-            growth = values["trend"]
-            daughters = each[:, FEMALE] * fecund * np.exp(-growth[:, None] * biology.ages)
-            fecund = fecund / daughters.sum(axis=1, keepdims=True)
-        else:
-            growth = euler_lotka(each[:, FEMALE] * fecund * share[:, None])
+        fleets_of = cache(Fleets)
+        fleets = fleets_of(biology.fleets.during(first - 1))
+        rates = self._initial_rates(values, biology, natural, fleets)
+        steady = SteadyStock(biology, natural * (1 - fleets.removals(rates)))
 
+        numbers = np.zeros((len(rates), 2, len(span), max_age + 1), natural.dtype)
+        removals, supplied = np.empty_like(numbers), np.ones_like(numbers[:, 0, :, 0])
+        killing = np.empty((*supplied.shape, rates.shape[1]), numbers.dtype)
+        removals[:, :, :now] = fleets.removals(rates)[:, :, None]
+        killing[:, :now] = (rates * fleets.killed)[:, None]
         multipliers = np.exp(values[DEVIATIONS])
-        recruits = np.exp(growth[:, None] * np.arange(-now - max_age, 1))
-        recruits[:, now:-1] *= multipliers[:, :max_age]
-        by_age = sliding_window_view(recruits, max_age + 1, axis=1)[:, :, ::-1]
-        females = (each[:, FEMALE, 1:] * by_age[:, -1, 1:]).sum(axis=1)
-        each = each * (values[self.abundance] / females)[:, None, None]
-        numbers = np.empty((len(rate), 2, len(span), max_age + 1), rate.dtype)
-        np.multiply(each[:, :, None], by_age[:, None], out=numbers[:, :, : now + 1])
-
-        harvest = np.repeat(rate[:, None], len(span), axis=1)
-        removals = np.empty_like(numbers)
-        removals[:, :, :now] = (rate[:, None, None] * biology.selectivity)[:, :, None]
-        tonnes_each = biology.selectivity * biology.weight / 1000
-        # Beverton-Holt, with its constant set by the share of pups that recruit in the first year.
-        saturation = (1 / share - 1) / (numbers[:, FEMALE, now] * fecund).sum(axis=1)
+        recruits, unfished_output = self._start(
+            values, steady, natural, multipliers[:, :max_age], numbers[:, :, : now + 1]
+        )
         for step, index in enumerate(range(now, len(span))):
-            census = numbers[:, :, index]
-            pups = (census[:, FEMALE] * fecund).sum(axis=1)
-            pups = pups / (1 + saturation * pups) * multipliers[:, max_age + step]
+            census, fleets = numbers[:, :, index], fleets_of(biology.fleets.during(first + step))
+            pups = recruits(census[:, FEMALE]) * multipliers[:, max_age + step]
             census[:, :, 0] = pups[:, None] * biology.sex_ratio
             alive = census * natural
-            if not np.isnan(tonnes[step]):
-                rate = _capped(tonnes[step] / (alive * tonnes_each).sum(axis=(1, 2)))
-            harvest[:, index] = rate
-            removals[:, :, index] = rate[:, None, None] * biology.selectivity
+            rates = fleets.rates(self.catches, step, alive, rates)
+            supplied[:, index] = fleets.supplied(rates)
+            rates = rates * supplied[:, index, None]
+            removals[:, :, index], killing[:, index] = fleets.removals(rates), rates * fleets.killed
             if index + 1 < len(span):
                 alive *= 1 - removals[:, :, index]
                 numbers[:, :, index + 1, 1:] = alive[:, :, :-1]
-                numbers[:, :, index + 1, 0] = 0
+                if biology.species.plus_group:
+                    numbers[:, :, index + 1, -1] += alive[:, :, -1]
         curves = biology.output, biology.fecundity
-        return Stock(span, biology, numbers, natural, removals, harvest, *curves).during(years)
+        fishing = removals, killing, supplied
+        return Stock(span, biology, numbers, natural, *fishing, *curves, unfished_output).during(
+            years
+        )
 
-    def indexed(self, stock: Stock) -> np.ndarray:
-        """The exploitable biomass, in tonnes."""
-        each = stock.natural_survival * stock.biology.selectivity * stock.biology.weight / 1000
-        return stock.total(each).sum(axis=1)
+    def _initial_rates(
+        self, values: Values, biology: Biology, natural: np.ndarray, fleets: Fleets
+    ) -> np.ndarray:
+        """`[set, fleet]`: before the first year. Their kills add up to `initial_harvest_rate`."""
+        total = values.get("initial_harvest_rate", 0 * values["natural_mortality"])[:, None]
+
+        def shared(split: np.ndarray) -> np.ndarray:
+            return total * split / ((split * fleets.killed).sum(axis=1, keepdims=True) + 1e-300)
+
+        amounts = self.catches.amounts
+        even = np.ones((1, amounts.shape[1]))
+        fished = np.flatnonzero(np.nansum(amounts * (self.catches.units != RATE), axis=1))
+        if self._initial_split is not None:
+            return shared(self._initial_split[None])
+        rates = shared(even)
+        if even.size > 1 and len(fished) and not self._analysis.starts_unfished:
+            for _ in range(_SPLIT_ROUNDS):  # The split changes the ages that each fleet meets.
+                steady = SteadyStock(biology, natural * (1 - fleets.removals(rates)))
+                alive = steady.numbers() * natural
+                rates = shared(fleets.rates(self.catches, fished[0], alive, 0 * rates))
+        return rates
+
+    def _start(
+        self,
+        values: Values,
+        steady: SteadyStock,
+        natural: np.ndarray,
+        multipliers: np.ndarray,
+        numbers: np.ndarray,
+    ) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray | None]:
+        """Fill in `numbers` up to the first year: steady growth, but for the cohorts' deviations.
+
+        Gives the recruits of a year as a function of its females `[set, age]`, and the unfished
+        output if the model knows it.
+        """
+        biology, analysis, ones = steady.biology, self._analysis, np.ones_like(natural[:, 0, 0])
+        curve, fecund = biology.population.density_dependence, biology.recruits_per_female
+        depletion = ones if analysis.starts_unfished else values.get("initial_depletion")
+        share = values.get("recruiting_share", ones)
+        if curve and depletion is not None:
+            daughters = SteadyStock(biology, natural).daughters()
+            share = recruiting_share(curve, daughters, depletion)
+        if analysis.has_trend:  # So many pups recruit that the stock has this trend.
+            growth = values["trend"]
+            fecund = fecund / steady.daughters(growth)[:, None]
+        else:
+            growth = 0 * ones if analysis.starts_unfished else steady.growth_rate(share)
+
+        max_age, num_years = biology.ages[-1], numbers.shape[2]
+        cohorts = np.exp(growth[:, None] * np.arange(1 - num_years - max_age, 1))
+        older = cohorts[:, None, :num_years] * steady.older(growth)[..., None]
+        cohorts[:, num_years - 1 : -1] *= multipliers
+        survivors = steady.survivors()
+        by_age = sliding_window_view(cohorts, max_age + 1, axis=1)[:, :, ::-1]
+        np.multiply(survivors[:, :, None], by_age[:, None], out=numbers)
+        numbers[..., -1] += survivors[..., -1:] * older
+        # An unfished start has the size of its equilibrium, about which the first year varies.
+        females = (steady.numbers() if analysis.starts_unfished else numbers[:, :, -1])[:, FEMALE]
+        scale = values[self.abundance] / females[:, 1:].sum(axis=1)
+        females = females * scale[:, None]
+        numbers *= scale[:, None, None, None]
+        first_pups = (females * fecund).sum(axis=1)
+
+        def recruits(females: np.ndarray) -> np.ndarray:
+            pups = (females * fecund).sum(axis=1)
+            if curve and depletion is not None:
+                return pups * recruiting_share(curve, daughters, depletion * pups / first_pups)
+            # Beverton-Holt, with its constant set by the share that recruit in the first year.
+            return pups / (1 + (1 / share - 1) * pups / first_pups)
+
+        output = (females * biology.output[:, FEMALE]).sum(axis=1)
+        return recruits, None if depletion is None else output / depletion
+
+    def exploitable(
+        self, stock: Stock, fleet: int | None = None, *, numbers: bool = False
+    ) -> np.ndarray:
+        """`[set, year]`: the tonnes or `numbers` that a fleet selects, after natural mortality.
+
+        With no `fleet`, each age counts as it does for the fleet that selects it most.
+        """
+        fleets, parts = stock.biology.fleets, []
+        for years in fleets.periods(stock.years):
+            fishing = fleets.during(years.start)
+            each = fishing.selectivity * (1 if numbers else fishing.weight / 1000)
+            each = each.reshape(-1, *each.shape[-3:])
+            most = each.real.argmax(axis=1, keepdims=True)
+            each = np.take_along_axis(each, most, 1)[:, 0] if fleet is None else each[:, fleet]
+            parts.append(stock.during(years).total(stock.natural_survival * each).sum(axis=1))
+        return np.concatenate(parts, axis=1)
+
+    def killed_tonnes(self, stock: Stock) -> np.ndarray:
+        """`[set, year, fleet]`."""
+        fleets = range(stock.fleet_rates.shape[2])
+        return stock.fleet_rates * np.stack([self.exploitable(stock, f) for f in fleets], axis=2)
+
+    def indexed(self, stock: Stock, fleet: int) -> np.ndarray:
+        unit = list(self.beliefs.all_fleets.values())[fleet].index_unit
+        return self.exploitable(stock, fleet, numbers=unit == "numbers")
 
     def series(self, stock: Stock) -> Quantities:
         """The quantities that have a value in each year."""
@@ -188,11 +302,13 @@ class AgeStructured:
             "adult_females": adults[:, FEMALE],
             "adult_males": adults[:, MALE],
             "reproductive_output": stock.output[:, FEMALE],
-            "exploitable_biomass": self.indexed(stock),
+            "exploitable_biomass": self.exploitable(stock),
             "recruits": stock.numbers[..., 0].sum(axis=1),
             "harvest_rate": stock.harvest_rate,
             "animals": stock.numbers.sum(axis=(1, 3)),
         }
+        if stock.unfished_output is not None:
+            found["depletion"] = stock.output[:, FEMALE] / stock.unfished_output[:, None]
         if (youngest := self._analysis.settings.biomass_age) is not None:
             found["biomass"] = total(biology.weight / 1000 * (biology.ages >= youngest)).sum(axis=1)
         if self._analysis.absent & {GROWTH, WEIGHT}:
@@ -207,18 +323,11 @@ class AgeStructured:
         found, biology = self.series(stock), stock.biology
         adults = found["adults"]
         staying = biology.maturity[:, :, None] * stock.survival(np.array(years))
-        surviving = (stock.numbers * staying)[..., :-1].sum(axis=(1, 2, 3))
+        surviving = (stock.numbers * staying)[
+            ..., : None if biology.species.plus_group else -1
+        ].sum(axis=(1, 2, 3))
         found["adult_survival"] = surviving / adults.sum(axis=1)
         if len(years) > 1:
             centred = np.arange(len(years)) - (len(years) - 1) / 2
             found["trend"] = np.log(adults) @ centred / (centred @ centred)
         return found | adult_change(adults, years, *self._analysis.change_years)
-
-
-def _capped(rate: np.ndarray) -> np.ndarray:
-    excess, room = rate - SUPPLIED_HARVEST_RATE, MAX_HARVEST_RATE - SUPPLIED_HARVEST_RATE
-    over = excess.real > 0
-    if not over.any():
-        return rate
-    excess = np.where(over, excess, 0)
-    return np.where(over, SUPPLIED_HARVEST_RATE + room * excess / (room + excess), rate)

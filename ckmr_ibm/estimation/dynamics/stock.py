@@ -29,12 +29,25 @@ class Stock:
     """`exp(-M)`, as `[set, sex, age]`."""
     removals: np.ndarray
     """`h[set, sex, year, age]`: the share of those survivors that fishing then kills."""
-    harvest_rate: np.ndarray
-    """`[set, year]`: the removals of a fully selected animal."""
+    fleet_rates: np.ndarray
+    """`[set, year, fleet]`: the share of its fully selected animals that each fleet kills."""
+    supplied: np.ndarray
+    """`[set, year]`: the share of the catch that the stock could supply."""
     output_at_age: np.ndarray
     """`phi[set, sex, age]`: an animal's expected reproductive output."""
     fecundity_at_age: np.ndarray
     """The same for an animal that is known to be mature."""
+    unfished_output: np.ndarray | None = None
+    """`[set]`: the females' `output` at the unfished equilibrium, if the model knows it."""
+
+    @property
+    def harvest_rate(self) -> np.ndarray:
+        """`[set, year]`."""
+        return self.fleet_rates.sum(axis=2)
+
+    def alive(self, years: np.ndarray) -> np.ndarray:
+        """`[set, sex, year, age]`: those that natural mortality leaves to the fleets."""
+        return self.numbers[:, :, years - self.years.start] * self.natural_survival[:, :, None]
 
     def total(self, each: np.ndarray) -> np.ndarray:
         """`[set, sex, year]`: the sum over the animals of something `[set, sex, age]`."""
@@ -63,6 +76,28 @@ class Stock:
         escaping = 1 - self.removals[:, :, years - self.years.start]
         return self.natural_survival[:, :, None] * escaping
 
+    def past_output_of_plus_group(self, num_gaps: int) -> np.ndarray:
+        """`m[set, sex, year, gap]`: the mean `phi` that its animals had so many years before.
+
+        A share `w` of them were in the plus group a year ago, and the rest had the age before it:
+
+            m[y, d] = w[y] m[y - 1, d - 1] + (1 - w[y]) phi[max_age - d]
+
+        Gaps that reach before the first year hold anything.
+        """
+        plus = self.numbers[..., -1]
+        staying = plus * self.natural_survival[..., -1:] * (1 - self.removals[..., -1])
+        w = (staying[..., :-1] / plus[..., 1:])[..., None]
+        newcomers = self.output_at_age[
+            ..., np.maximum(self.biology.ages[-1] - np.arange(num_gaps), 0)
+        ]
+        past = newcomers[:, :, None] + np.zeros_like(plus)[..., None]
+        for year in range(1, len(self.years)):
+            past[:, :, year, 1:] += w[:, :, year - 1] * (
+                past[:, :, year - 1, :-1] - newcomers[..., 1:]
+            )
+        return past
+
     def during(self, years: range) -> Stock:
         part = slice(years.start - self.years.start, years.stop - self.years.start)
         return replace(
@@ -70,7 +105,8 @@ class Stock:
             years=years,
             numbers=self.numbers[:, :, part],
             removals=self.removals[:, :, part],
-            harvest_rate=self.harvest_rate[:, part],
+            fleet_rates=self.fleet_rates[:, part],
+            supplied=self.supplied[:, part],
         )
 
 
@@ -85,8 +121,8 @@ class Dynamics(Protocol):
 
     def stock(self, values: Values, years: range) -> Stock: ...
 
-    def indexed(self, stock: Stock) -> np.ndarray:
-        """`[set, year]`: what an index of abundance follows."""
+    def indexed(self, stock: Stock, fleet: int) -> np.ndarray:
+        """`[set, year]`: what an index of abundance from that fleet follows."""
 
     def quantities(self, values: Values) -> Quantities: ...
 

@@ -48,7 +48,7 @@ class Average:
 def average_over_biology(model: Model, optimum: Optimum) -> Average:
     """One value at a time: move it each way, fit the rest again, and weigh the three fits."""
     parameters, mode = model.parameters, optimum.vector
-    values = np.flatnonzero([p.scored and _is_averaged(p.name) for p in parameters.free])
+    values = np.flatnonzero([p.scored and _is_averaged(model, p.name) for p in parameters.free])
     unmoved = Average(mode, np.zeros((len(mode),) * 2))
     if not (len(values) and optimum.converged):
         return unmoved
@@ -108,8 +108,10 @@ def average_over_biology(model: Model, optimum: Optimum) -> Average:
     return Average(vector, gain.T @ (spread.T @ spread - linear.T @ linear) @ gain)
 
 
-def _is_averaged(name: str) -> bool:
-    """Not growth and the errors of ageing, which the data hold closely."""
+def _is_averaged(model: Model, name: str) -> bool:
+    """Not growth, the errors of ageing and a measured selectivity, which the data hold closely."""
+    if model.analysis.learns_from_lengths(name):
+        return False
     return "selectivity." in name or not affects_ages(name)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ckmr_ibm.estimation.inference.laplace import Shrinkage
-from ckmr_ibm.estimation.inference.optimiser import Optimum, maximise
+from ckmr_ibm.estimation.inference.optimiser import Optimum, maximise, maximise_and_weigh
 from ckmr_ibm.estimation.likelihood.model import Model
 from ckmr_ibm.scenario.curves import Floats
 
@@ -36,7 +36,7 @@ def fit_cycles(model: Model, start: Floats, held: Shrinkage | None = None) -> li
     breeding = model.analysis.beliefs.reproduction
     priors = model.analysis.cycles() or {(breeding.interval, breeding.cycle): 1.0}
     models = [model.with_cycle(cycle) for cycle in priors]
-    optima = [maximise(models[0], start, held=held)]
+    optima = [maximise_and_weigh(models[0], start, held)]
     # The deviations keep one sd, so that their densities have the same constant.
     shrunk = optima[0].shrinkage
 

@@ -13,6 +13,7 @@ from ckmr_ibm.scenario.curves import Floats
 from kinfinding.support.newton import Step, bounded_step, minimise, pinned
 
 _MOST_STEPS = 100
+_MOST_WEIGHINGS = 5
 _FREE_SD_STEPS = 30
 _TOLERANCE = 1e-4
 """Of the gain in log-likelihood that another step promises: about 0.01 standard errors."""
@@ -97,3 +98,14 @@ def maximise(
     vector = minimise(loss, propose, vector, bounds=parameters, most_steps=_MOST_STEPS).vector
     assert point
     return Optimum(vector, point, shrunk, marginal, bool(gain < _STALLED), steps)
+
+
+def maximise_and_weigh(model: Model, vector: Floats, held: Shrinkage | None = None) -> Optimum:
+    """Fit, let each kind of data learn its weight from that fit, and so on until they settle."""
+    optimum = maximise(model, vector, held=held)
+    for _ in range(_MOST_WEIGHINGS):
+        state = model.state(optimum.vector[None])
+        if not sum(term.reweigh(state) for term in model.terms):
+            break
+        optimum = maximise(model, optimum.vector, held=held)
+    return optimum

@@ -15,6 +15,8 @@ from ckmr_ibm.scenario.curves import Floats
 from kinfinding.support.newton import Step, bounded_step, minimise
 
 _MOST_STEPS = 50
+_SIZES_TRIED = 100
+_FELT_RATES = (0.02, 0.6)
 _SETTLED = 0.05
 _LABELS_TRIED = 2
 _GROWTH_GRID = np.array(list(product((-1.5, 0.0, 1.5), repeat=3)))
@@ -32,6 +34,8 @@ def starting_vector(model: Model) -> Floats:
     index = parameters.names.index(model.dynamics.abundance)
     pairs = model.rows([t for t in model.terms if isinstance(t, Counts) and t.of_abundance])
     found = model.observed[pairs].sum()
+    if not found:
+        return _fished_hard_enough(model, vector, index)
     best, least = vector, model.loss(vector)
     step = 0.0
     for _ in range(20):
@@ -49,6 +53,21 @@ def starting_vector(model: Model) -> Floats:
         if abs(step) < 0.02:
             break
     return best
+
+
+def _fished_hard_enough(model: Model, vector: Floats, index: int) -> Floats:
+    """Without kin: the best of the stocks that feel their catches.
+
+    In a larger one the likelihood is flat, and a search could not find its way back.
+    """
+    trials = np.tile(vector, (_SIZES_TRIED, 1))
+    trials[:, index] = np.linspace(
+        model.parameters.lower[index], model.parameters.upper[index], _SIZES_TRIED
+    )
+    rates = model.state(trials).stock.harvest_rate[:, -len(model.dynamics.reported_years) :]
+    hardest = np.nan_to_num(rates, nan=1.0).max(axis=1)
+    felt = trials[(hardest > _FELT_RATES[0]) & (hardest < _FELT_RATES[1])]
+    return min(felt, key=model.loss, default=vector)
 
 
 def _calibrated(model: Model, vector: Floats) -> Floats:

@@ -28,7 +28,7 @@ def effective_sizes(
     half, full = p_litter_mates(values, stock.breeders)
     within = half.sum(axis=1) + 2 * full
     found = {"effective_breeders": 4 / within[:, years.index(reported.start) :][:, : len(reported)]}
-    if not analysis.knows_maturity:
+    if not analysis.knows_maturity or analysis.beliefs.species.plus_group:  # No generation time.
         return found
     now, ages = years.index(year), stock.biology.ages
     across = shared_parent(analysis, stock, len(ages))[:, :, now]

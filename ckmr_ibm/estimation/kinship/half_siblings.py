@@ -38,13 +38,17 @@ def p_hsp(stock: Stock, num_gaps: int, *, stays_mature: bool = False) -> np.ndar
         p_HSP = sum over x of N[s, x, b2] phi[s, x - d] phi[s, x] / (S[s, b1] S[s, b2])
 
     A parent that `stays_mature` is known to be mature in `b2`, so its `phi[s, x]` leaves the ogive
-    out. Gaps that reach before the stock's first year hold anything.
+    out. In a plus group, `phi[s, x - d]` is the mean over its animals. Gaps that reach before the
+    stock's first year hold anything.
     """
     gaps, ages = np.arange(num_gaps), stock.biology.ages
     now = stock.fecundity_at_age if stays_mature else stock.output_at_age
     # A pup has no output, so age 0 stands for the years before birth too.
     then = stock.output_at_age[:, :, np.maximum(ages[:, None] - gaps, 0)]
     shared = stock.numbers @ (then * now[..., None])
+    if stock.biology.species.plus_group:
+        excess = stock.past_output_of_plus_group(num_gaps) - then[:, :, None, -1]
+        shared += excess * (stock.numbers[..., -1] * now[..., -1:])[..., None]
     shared *= stock.per_output[..., None]
     shared *= stock.per_output[:, :, np.maximum(np.arange(len(stock.years))[:, None] - gaps, 0)]
     return shared
@@ -79,5 +83,7 @@ def shared_parent(analysis: Analysis, stock: Stock, num_gaps: int) -> np.ndarray
     else:
         lasting = stock.biology.breeding.maturity == "persistent"
         stays_mature = lasting and analysis.corrects("persistent-maturity")
-        shared = p_hsp(stock, min(num_gaps, len(stock.biology.ages)), stays_mature=stays_mature)
+        if not stock.biology.species.plus_group:
+            num_gaps = min(num_gaps, len(stock.biology.ages))
+        shared = p_hsp(stock, num_gaps, stays_mature=stays_mature)
     return shared * repeat_breeding(analysis, stock.biology, shared.shape[3])[:, :, None]

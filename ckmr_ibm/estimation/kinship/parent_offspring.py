@@ -29,6 +29,8 @@ def p_pop(
     matings = range(cohorts.start - max(layout.delays), cohorts.stop)
     lag = (np.array(matings) - groups.sample_years[:, None])[:, None]
     age_then = ages[:, None] + lag
+    if plus_group := stock.biology.species.plus_group:
+        age_then = np.minimum(age_then, ages[-1])
     # Up to its sampling year an animal is known to have been alive.
     once = stock.biology.breeding.breeds_once
     released = not (layout.analysis.beliefs.sampling.lethal or once) and lag.max() > 0
@@ -46,6 +48,8 @@ def p_pop(
     total = np.zeros((1, 2, len(stages), len(matings)))
     for stage in np.unique(stages):
         pups = _output_given_stage(stock, stage, age_then, lag)
+        if plus_group and stage != JUVENILE:
+            pups = _with_plus_group(pups, stock, stage, groups.sample_years, lag[:, 0])
         pups = pups if weight is None else pups * weight
         of_stage = flat @ pups.reshape(*pups.shape[:2], -1, len(matings))
         total = np.where((stages == stage)[:, None], of_stage, total)
@@ -70,6 +74,18 @@ def _output_given_stage(
     return mature * stock.fecundity_at_age[:, :, age_then] * (age_then > 0)
 
 
+def _with_plus_group(
+    pups: np.ndarray, stock: Stock, stage: int, sample_years: np.ndarray, lag: np.ndarray
+) -> np.ndarray:
+    """Its animals are older than `max_age`, so their past output is the mean over the group."""
+    gaps, when = np.maximum(-lag, 0), sample_years[:, None] - stock.years.start
+    past = stock.past_output_of_plus_group(gaps.max() + 1)[:, :, when, gaps]
+    if stage == ADULT:
+        past = past / (stock.biology.maturity[..., -1:, None] + _RARE)
+    oldest = np.arange(pups.shape[3]) == pups.shape[3] - 1
+    return np.where(oldest[:, None] & (lag < 0)[:, None], past[:, :, :, None], pups)
+
+
 def _alive_after_release(stock: Stock, sample_years: np.ndarray, years: range) -> np.ndarray:
     """`[set, sex, sample year, age then, year]`: the chance of being alive in that year."""
     survival = stock.survival(np.arange(sample_years[0], years[-1]))
@@ -77,9 +93,10 @@ def _alive_after_release(stock: Stock, sample_years: np.ndarray, years: range) -
     alive = np.ones((len(survival), 2, len(sample_years), num_ages, len(years)), survival.dtype)
     for when, year in enumerate(sample_years):
         chance = np.ones_like(survival[:, :, 0])
-        for later in range(1, min(years[-1] - year, num_ages - 1) + 1):
-            step = year - sample_years[0] + later - 1
-            chance = chance[:, :, :-1] * survival[:, :, step, later - 1 : -1]
+        for later in range(1, years[-1] - year + 1):
+            # Past `max_age` it is that of a plus group. Without one, such animals have no output.
+            ages = np.minimum(np.arange(num_ages) + later - 1, num_ages - 1)
+            chance = chance * survival[:, :, year - sample_years[0] + later - 1, ages]
             if (index := year + later - years.start) >= 0:
-                alive[:, :, when, :-later, index] = chance
+                alive[:, :, when, :, index] = chance
     return alive

@@ -15,6 +15,7 @@ from ckmr_ibm.estimation.data.ages import LENGTH, sex_codes, stated_sds
 from ckmr_ibm.estimation.data.true_ages import TrueAges, reading_chances
 from ckmr_ibm.estimation.likelihood.term import Assessment, Given, State, Term
 from ckmr_ibm.estimation.settings.given_data import numbers
+from ckmr_ibm.scenario.biology import Species
 from ckmr_ibm.scenario.curves import Floats
 from kinfinding.support.errors import InputError
 
@@ -36,13 +37,13 @@ class AgedAnimals(Term):
     @classmethod
     def of(cls, given: Given) -> AgedAnimals | None:
         """Samples with an exact age and a length join them, if growth is estimated."""
-        analysis, animals = given.analysis, given.kin.animals
+        analysis, animals = given.analysis, given.kin and given.kin.animals
         tables = [given.data.aged_animals]
-        reads_growth = given.kin.age_records.lengths or analysis.age_structured
+        reads_growth = (given.kin and given.kin.age_records.lengths) or analysis.age_structured
         if animals and analysis.estimates_growth and reads_growth:
             tables.append(animals.ages.measured)
         filled = [table for table in tables if table is not None and len(table)]
-        return aged_animals(pd.concat(filled), analysis.beliefs.species.max_age) if filled else None
+        return aged_animals(pd.concat(filled), analysis.beliefs.species) if filled else None
 
     def predict(self, state: State) -> np.ndarray:
         """`[set, value]`: the mean lengths, their sds, and the chances of the readings."""
@@ -83,7 +84,7 @@ class SampleLengths(Term):
 
     @classmethod
     def of(cls, given: Given) -> SampleLengths | None:
-        membership = given.kin.groups.membership
+        membership = given.kin.groups.membership if given.kin else None
         telling = membership is not None and membership.true_ages.tells_of_growth
         return cls(membership.true_ages) if membership and telling else None
 
@@ -98,9 +99,12 @@ class SampleLengths(Term):
         return Assessment(loss, np.r_[counts, -roughness], np.r_[counts, np.ones_like(roughness)])
 
 
-def aged_animals(table: pd.DataFrame, max_age: int) -> AgedAnimals:
+def aged_animals(table: pd.DataFrame, species: Species) -> AgedAnimals:
     """`table` has `age`, and any of `sex`, `length_cm`, `read_age`, `age_sd` and `count`."""
     age, read = np.floor(numbers(table, "age")), np.floor(numbers(table, "read_age"))
+    max_age = species.max_age
+    if species.plus_group:
+        age, read = np.minimum(age, max_age), np.minimum(read, max_age)
     if not ((age >= 0) & (age <= max_age)).all() or (read > max_age).any():
         raise InputError(
             f"aged animals: an age is empty or above species.max_age ({max_age}). Correct it, or "

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ckmr_ibm.estimation.biology.keys_read import AgeRecords
 from ckmr_ibm.estimation.biology.priors import medians
 from ckmr_ibm.estimation.data import layers
 from ckmr_ibm.estimation.data.catches import catch_series
@@ -17,24 +18,27 @@ from ckmr_ibm.estimation.dynamics.age_structured import AgeStructured
 from ckmr_ibm.estimation.likelihood.aged_animals import AgedAnimals, SampleLengths
 from ckmr_ibm.estimation.likelihood.catch_at_age import CatchAtAge
 from ckmr_ibm.estimation.likelihood.index import AbundanceIndex
+from ckmr_ibm.estimation.likelihood.lengths import FleetLengths
 from ckmr_ibm.estimation.likelihood.model import Model
 from ckmr_ibm.estimation.likelihood.pairs import PairCounts
 from ckmr_ibm.estimation.likelihood.recaptures import Recaptures
+from ckmr_ibm.estimation.likelihood.supplied_catches import SuppliedCatches
 from ckmr_ibm.estimation.likelihood.term import Given, Term
 from ckmr_ibm.estimation.settings.analysis import Analysis
 from ckmr_ibm.estimation.settings.declared_biology import declare_biology
-from ckmr_ibm.estimation.settings.given_data import ADULT, FitData
+from ckmr_ibm.estimation.settings.given_data import ADULT, FitData, numbers
 from kinfinding.support.errors import InputError
 
-TERMS: tuple[Callable[[Given], Term | None], ...] = (
+TERMS: tuple[Callable[[Given], Term | Sequence[Term] | None], ...] = (
     PairCounts.of,
     CatchAtAge.of,
     Recaptures.of,
     AbundanceIndex.of,
+    FleetLengths.of,
     AgedAnimals.of,
     SampleLengths.of,
 )
-"""Every kind of data. Each gives its term, or None if the fit has no such data."""
+"""Every kind of data. Each gives its term or terms, or None if the fit has no such data."""
 
 _LITTER_MATES = [layers.MATERNAL, layers.GRANDPARENT + layers.MATERNAL, layers.FSP]
 _EGGS = {"reproduction.may_die_before_birth": ["mother", "father"]}
@@ -43,6 +47,8 @@ _EGGS = {"reproduction.may_die_before_birth": ["mother", "father"]}
 @np.errstate(all="ignore")
 def set_up(analysis: Analysis, data: FitData, warnings: list[str]) -> Model:
     """The model for these data, with any belief mended that the pairs plainly contradict."""
+    if not (data.has_kin and analysis.settings.kin):
+        return _without_kin(analysis, data, warnings)
     kin = found_kin(analysis, data, warnings)
     if analysis.singleton and (twins := (kin.found[_LITTER_MATES] * kin.groups.same_cohort).sum()):
         analysis = replace(analysis, singleton=False)
@@ -53,32 +59,69 @@ def set_up(analysis: Analysis, data: FitData, warnings: list[str]) -> Model:
     return _with_possible_pairs(analysis, data, kin, warnings)
 
 
-def build_model(analysis: Analysis, data: FitData, kin: Kin, warnings: list[str]) -> Model:
-    if data.samples is not None:  # When they were really taken, whatever the scenario planned.
+def _without_kin(analysis: Analysis, data: FitData, warnings: list[str]) -> Model:
+    tables = (data.index, data.lengths, data.catch_at_age)
+    years = np.concatenate([[], *(numbers(t, "year") for t in tables if t is not None)])
+    if not (analysis.age_structured and np.isfinite(years).any()):
+        raise InputError(
+            "fit: give samples and pairs together, or comparisons alone. Only the age-structured "
+            "model can do without kin, and then it needs an index, lengths or catch-at-age."
+        )
+    if data.has_kin:
+        warnings.append("The kin are not used, as estimation.kin is empty.")
+    analysis = replace(analysis, last_sample_year=int(np.nanmax(years)))
+    model = build_model(analysis, data, None, warnings)
+    assert isinstance(model.dynamics, AgeStructured)
+    if model.dynamics.abundance in model.parameters.names and not np.nansum(
+        model.dynamics.catches.amounts
+    ):
+        raise InputError(
+            "fit: without kin, only catches can tell the stock's size. Give --catches."
+        )
+    return model
+
+
+def build_model(analysis: Analysis, data: FitData, kin: Kin | None, warnings: list[str]) -> Model:
+    if (
+        kin and data.samples is not None
+    ):  # When they were really taken, whatever the scenario planned.
         analysis = replace(analysis, last_sample_year=int(kin.groups.sample_years[-1]))
-    given, records = Given(analysis, data, kin, analysis.beliefs.stated, warnings), kin.age_records
+    given = Given(analysis, data, kin, analysis.beliefs.stated, warnings)
+    records = kin.age_records if kin else AgeRecords()
     if aged := AgedAnimals.of(given):
         records = replace(records, measured=len(aged.lengths) > 0, reread=len(aged.readings) > 0)
     analysis, biology = declare_biology(analysis, records)
     estimated = [p for p in biology if p.name in analysis.beliefs.estimated]
     start = analysis.beliefs.at(medians(estimated, analysis.settings.priors))
     given = replace(given, analysis=analysis, start=start)
-    terms = [term for make in TERMS if (term := make(given))]
-    dynamics = (_age_structured if analysis.age_structured else _adults_only)(given, terms)
+    terms: list[Term] = []
+    for made in filter(None, (make(given) for make in TERMS)):
+        terms += [made] if isinstance(made, Term) else made
+    if not analysis.age_structured:
+        return Model(analysis, _adults_only(given, terms), terms, biology)
+    years = [
+        *_other_years(terms),
+        *([*kin.groups.cohorts, *kin.groups.sample_years] if kin else []),
+    ]
+    if not years:
+        raise InputError("fit: none of the index, lengths and catch-at-age could be used.")
+    dynamics = _age_structured(given, terms, range(min(years), max(years) + 1))
+    if analysis.has_history:
+        terms.append(SuppliedCatches(range(analysis.years.start, max(years) + 1)))
     return Model(analysis, dynamics, terms, biology)
 
 
-def _age_structured(given: Given, terms: Sequence[Term]) -> AgeStructured:
-    analysis, groups = given.analysis, given.kin.groups
+def _age_structured(given: Given, terms: Sequence[Term], data_years: range) -> AgeStructured:
+    analysis, warnings = given.analysis, given.warnings
     ages = next((term for term in terms if isinstance(term, CatchAtAge)), None)
-    years = [*groups.cohorts, *groups.sample_years, *_other_years(terms)]
-    span = range(min(years), max(years) + 1)
-    tonnes = catch_series(analysis, given.data.catches, span, ages is not None, given.warnings)
-    given.warnings.extend(ages.size_warnings(analysis, tonnes) if ages else ())
-    return AgeStructured(analysis, tonnes, span[-1], given.start)
+    landed = any(isinstance(term, CatchAtAge | FleetLengths) for term in terms)
+    catches = catch_series(analysis, given.data.catches, data_years, landed, warnings)
+    warnings.extend(ages.size_warnings(analysis, catches.tonnes) if ages else ())
+    return AgeStructured(analysis, catches, data_years[-1], given.start)
 
 
 def _adults_only(given: Given, terms: Sequence[Term]) -> AdultsOnly:
+    assert given.kin
     analysis, groups, others = given.analysis, given.kin.groups, _other_years(terms)
     born = groups.cohorts[-1]
     first, last = min([_first_birth(groups), *others]), max(born, groups.sample_years[-1], *others)

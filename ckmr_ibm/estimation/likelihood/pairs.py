@@ -52,8 +52,8 @@ class PairCounts(Counts):
     of_abundance = True
 
     @classmethod
-    def of(cls, given: Given) -> PairCounts:
-        return cls(given.analysis, given.kin)
+    def of(cls, given: Given) -> PairCounts | None:
+        return cls(given.analysis, given.kin) if given.kin else None
 
     def __init__(self, analysis: Analysis, kin: Kin) -> None:
         self.analysis, self.settings = analysis, analysis.settings
@@ -150,6 +150,9 @@ class PairCounts(Counts):
         if self.settings.same_cohort == "model" and self._nu_is_free:
             telling &= (cells.kin == "POP") | ~self.groups.same_cohort[cells.first, cells.second]
         return self._adder @ telling > 0
+
+    def totals_by_kin(self) -> dict[str, float]:
+        return {kin: float(self.counted[self.cells.kin == kin].sum()) for kin in self.kin}
 
     @cached_property
     def families(self) -> Families | None:

@@ -30,9 +30,9 @@ class Recaptures(CountTable):
     @classmethod
     def of(cls, given: Given) -> Recaptures | None:
         """The adults-only model knows no juveniles, and an unaged one has no known survival."""
-        analysis, groups, animals = given.analysis, given.kin.groups, given.kin.animals
-        if not animals:
+        if not (given.kin and given.kin.animals):
             return None
+        analysis, groups, animals = given.analysis, given.kin.groups, given.kin.animals
         settings, years = analysis.settings, groups.sample_years
         animal, later = animals.recaptures[np.isin(animals.recaptures[:, 1], years)].T
         if not len(animal) or "recaptures" in settings.not_compared:
@@ -93,7 +93,9 @@ class Recaptures(CountTable):
                 chance = chance + relative * taken / at_least(available, 1e-6 * taken + 1e-12)
                 expected[:, :, when] = (alive[0] * chance[:, :, None]).sum(axis=(1, 3))
                 alive[:, :, :, when] = released[:, :, :, when]
-            alive[..., 1:] = (alive * stock.survival(np.array([year])))[..., :-1]
+            surviving = alive * stock.survival(np.array([year]))
+            alive[..., 1:] = surviving[..., :-1]
+            alive[..., -1] += surviving[..., -1] * stock.biology.species.plus_group
             alive[..., 0] = 0
         return expected
 

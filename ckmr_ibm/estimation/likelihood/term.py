@@ -36,7 +36,7 @@ class Given:
 
     analysis: Analysis
     data: FitData
-    kin: Kin
+    kin: Kin | None
     start: Biology
     """The biology from which the search starts."""
     warnings: list[str]
@@ -95,6 +95,17 @@ class Scatter(NamedTuple):
     simulated: Floats
 
 
+class Series(NamedTuple):
+    """Yearly values beside the fitted ones, for `series.csv`."""
+
+    data: str
+    name: str
+    years: np.ndarray
+    observed: Floats
+    expected: Floats
+    sd: Floats | float = np.nan
+
+
 class Term(ABC):
     """One kind of data in the likelihood."""
 
@@ -117,6 +128,10 @@ class Term(ABC):
     def restrict(self, state: State) -> None:  # noqa: B027
         """Leave out the data that are impossible in this state, before the search starts."""
 
+    def reweigh(self, state: State) -> bool:
+        """Learn the data's weight from their scatter about a fit. Says whether it has changed."""
+        return False
+
     def completed(self, values: Values) -> Values:
         """With any of its parameters that follow from the others."""
         return values
@@ -124,6 +139,9 @@ class Term(ABC):
     def quantities(self, dynamics: Dynamics, values: Values, found: Quantities) -> Quantities:
         """What it adds to the quantities that were `found` so far."""
         return {}
+
+    def series(self, state: State) -> Iterable[Series]:
+        return ()
 
     def tallies(self, state: State) -> Iterable[Tally]:
         return ()

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ckmr_ibm.estimation.likelihood.model import Model
+from ckmr_ibm.estimation.likelihood.pairs import PairCounts
 from ckmr_ibm.estimation.settings.given_data import ADULT, JUVENILE
 from ckmr_ibm.scenario.curves import FEMALE, MALE, Floats
 
 
 def with_adults_in_hand(model: Model, estimates: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """The estimates with nothing below those adults, and a warning if an estimate was raised."""
-    if model.pairs.groups.sizes is None:
+    if not model.term(PairCounts) or model.pairs.groups.sizes is None:
         return estimates, []
     years, settings = model.dynamics.reported_years, model.settings
     by_sex = _in_hand(model, years)

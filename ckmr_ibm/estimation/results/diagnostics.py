@@ -16,12 +16,14 @@ from ckmr_ibm.estimation.data.layers import (
     PATERNAL,
     was_compared,
 )
-from ckmr_ibm.estimation.dynamics.equilibrium import SUPPLIED_HARVEST_RATE
+from ckmr_ibm.estimation.dynamics.fishing import SUPPLIED_HARVEST_RATE
 from ckmr_ibm.estimation.kinship.repeat_breeding import repeat_breeding
 from ckmr_ibm.estimation.likelihood.catch_at_age import CatchAtAge
 from ckmr_ibm.estimation.likelihood.index import INDEX
+from ckmr_ibm.estimation.likelihood.lengths import FleetLengths
 from ckmr_ibm.estimation.likelihood.model import Model
 from ckmr_ibm.estimation.likelihood.observed_pairs import CHANCE_FULL_SIBLINGS
+from ckmr_ibm.estimation.likelihood.pairs import PairCounts
 from ckmr_ibm.estimation.results.estimates import COLLAPSED, COLLAPSES, ON_BOUND, UNIDENTIFIED
 from ckmr_ibm.estimation.results.residuals import deviance_residual
 from ckmr_ibm.estimation.settings.given_data import ADULT, FitData, numbers
@@ -34,14 +36,57 @@ _DEFAULT_AGE_ERROR_CV = Sampling.model_fields["age_error_cv"].default
 _FEW_PAIRS, _SOME_PAIRS = 15, 5
 _POOR_RESIDUAL = 4.5
 _UNLIKELY = 0.01
+_MANY_IN_PLUS_GROUP = 0.05
 _UNEQUAL_MATURITY_YEARS = 3
 
 
 def setup_warnings(data: FitData, model: Model) -> Iterator[str]:
-    pairs, settings, analysis = model.pairs, model.settings, model.analysis
-    sampling = analysis.beliefs.sampling
-    for key in analysis.unread:
+    for key in model.analysis.unread:
         yield f"estimation.assumed.{key} changes nothing: {_why_unread(key)}"
+    yield from _fishery_warnings(data, model)
+    if model.term(PairCounts):
+        yield from _kin_warnings(data, model)
+
+
+def _fishery_warnings(data: FitData, model: Model) -> Iterator[str]:
+    analysis, beliefs = model.analysis, model.analysis.beliefs
+    if not analysis.age_structured:
+        if data.lengths is not None:
+            yield "The adults-only model does not use length compositions."
+        return
+    if not (model.term(CatchAtAge) or model.term(FleetLengths)) and model.term(PairCounts):
+        yield "There is no catch-at-age, so only the pairs inform mortality and recruitment."
+    for owner in analysis.measured_gears:
+        if not any(
+            name.startswith(f"{owner}.") for name in (*beliefs.estimated, *model.parameters.fixed)
+        ):
+            yield (
+                f"The selectivity of {owner} is held, since its shape has no values to estimate "
+                "from the lengths. Give it a dome or a logistic."
+            )
+    if len(beliefs.fleet_names) > 1 and not analysis.starts_unfished:
+        yield (
+            f"Before {analysis.years.start}, the fleets are taken to have shared the harvest as "
+            "they do in the first year of catches."
+        )
+    membership = model.pairs.groups.membership if model.term(PairCounts) else None
+    if membership and membership.true_ages.uncertain and not beliefs.stated.sample_gears:
+        yield (
+            "The samples' fleets are unknown, so their ages rest on the highest selectivity of any "
+            "fleet. Give the samples a column fleet, or set sampling.fleet."
+        )
+
+
+def _kin_warnings(data: FitData, model: Model) -> Iterator[str]:
+    pairs, settings, analysis = model.pairs, model.settings, model.analysis
+    sampling, groups = analysis.beliefs.sampling, pairs.groups
+    if analysis.beliefs.species.plus_group and groups.sizes is not None:
+        share = groups.members[..., -1].sum(axis=(1, 2)) @ groups.sizes / groups.sizes.sum()
+        if share > _MANY_IN_PLUS_GROUP:
+            yield (
+                f"{share:.0%} of the samples are in the plus group. For their siblings they are "
+                "taken to be just max_age years old, which they are not. Raise species.max_age."
+            )
     if (
         "mtdna" in analysis.asked_for
         and "HSP" in pairs.kin
@@ -57,8 +102,6 @@ def setup_warnings(data: FitData, model: Model) -> Iterator[str]:
             yield '"ageing-error" needs the samples, so the cohorts are taken as exact.'
         if settings.pairs == "perturbed" and analysis.aggregate:
             yield "The aggregate operating model injects no errors: its pairs are true."
-    if settings.model == "age-structured" and not model.term(CatchAtAge):
-        yield "There is no catch-at-age, so only the pairs inform mortality and recruitment."
     if settings.model == "adults-only":
         yield from _adults_only_warnings(data, model)
     if sampling.ageing != "misread" and sampling.age_error_cv != _DEFAULT_AGE_ERROR_CV:
@@ -194,7 +237,7 @@ def result_warnings(
             f"{poor.deviance:.0f}, against {poor.simulated_deviance:.0f} expected), so the "
             "intervals are too narrow. Raise its cv."
         )
-    if model.num_pairs < _FEW_PAIRS:
+    if model.term(PairCounts) and model.num_pairs < _FEW_PAIRS:
         yield f"Few pairs ({model.num_pairs:,.0f}) inform abundance, so the intervals are rough."
 
     kins, by = residuals["kin"].to_numpy(), residuals["by"].to_numpy()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from ckmr_ibm.estimation.dynamics.equilibrium import SUPPLIED_HARVEST_RATE
+from ckmr_ibm.estimation.dynamics.fishing import SUPPLIED_HARVEST_RATE
 from ckmr_ibm.estimation.dynamics.stock import index_of, side_by_side
 from ckmr_ibm.estimation.inference.covariance import Uncertainty
 from ckmr_ibm.estimation.inference.cycles import CycleFit

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ckmr_ibm.estimation.biology.priors import with_cycle
+from ckmr_ibm.estimation.data.catches import Catches
 from ckmr_ibm.estimation.dynamics.age_structured import AgeStructured
 from ckmr_ibm.estimation.dynamics.stock import Dynamics, Quantities
 from ckmr_ibm.estimation.parameters.vector import DEVIATIONS, Parameter, Parameters, Values
@@ -35,7 +36,7 @@ class Projection:
     adult_females: Floats
     exploitable_biomass: Floats
     yields: Floats
-    """Tonnes taken, which is less than the catch asked for once the stock cannot supply it."""
+    """Tonnes killed, which is less than the catch asked for once the stock cannot supply it."""
 
 
 @dataclass(frozen=True)
@@ -89,19 +90,26 @@ class FittedModel:
         past = values[DEVIATIONS][:, : start - dynamics.effects.years.start]
         values[DEVIATIONS] = np.hstack([past, rng.normal(-(sd**2) / 2, sd, (draws, years))])
 
+        shares = self._fleet_shares(dynamics, start)
         results = np.empty((4, len(catches), draws, years))
         for level, catch in enumerate(catches):
-            future = dynamics.continued(ahead, float(catch))
+            future = dynamics.continued(ahead, catch * shares)
             for at in range(0, draws, _DRAWS_AT_ONCE):
                 part = slice(at, at + _DRAWS_AT_ONCE)
                 with np.errstate(all="ignore"):  # An extinct stock has no biomass to divide by.
-                    found = future.series(
-                        future.stock({n: v[part] for n, v in values.items()}, ahead)
-                    )
+                    stock = future.stock({n: v[part] for n, v in values.items()}, ahead)
+                    found, taken = future.series(stock), future.killed_tonnes(stock).sum(axis=2)
                 biomass = found["exploitable_biomass"]
-                taken = biomass * found["harvest_rate"]
                 results[:, level, part] = found["adults"], found["adult_females"], biomass, taken
         return Projection(np.array(ahead), *np.nan_to_num(results))
+
+    def _fleet_shares(self, dynamics: AgeStructured, year: int) -> Floats:
+        """Of the tonnes that were killed in the last year of fishing before this one."""
+        years = range(dynamics.reported_years.start, max(year, dynamics.reported_years.start + 1))
+        stock = dynamics.stock(self.parameters.values(self.vector[None]), years)
+        (killed,) = dynamics.killed_tonnes(stock)
+        latest = np.vstack([np.ones(killed.shape[1]), killed[killed.sum(axis=1) > 0]])[-1]
+        return latest / latest.sum()
 
     def stored(self) -> dict[str, Any]:
         """Its part of `fit.json`."""
@@ -126,8 +134,8 @@ class FittedModel:
         beliefs = replace(analysis.beliefs, estimated=frozenset(scored))
         if cycle := summary.get("breeding_cycle"):
             beliefs = with_cycle(beliefs, cycle)
-        last, tonnes = summary["last_sample_year"], np.array(summary["tonnes"], dtype=float)
-        dynamics = AgeStructured(replace(analysis, beliefs=beliefs), tonnes, last)
+        last = summary["last_sample_year"]
+        dynamics = AgeStructured(replace(analysis, beliefs=beliefs), Catches.load(summary), last)
         columns = (summary[key] for key in ("parameters", "log_scale", "lower", "upper"))
         declared = [_stored_parameter(scored, *row) for row in zip(*columns, strict=False)]
         fixed = {name: float(value) for name, value in summary["fixed"].items()}

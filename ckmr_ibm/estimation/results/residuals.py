@@ -61,6 +61,7 @@ def residual_table(model: Model, state: State) -> pd.DataFrame:
         values, where = np.unique(tally.keys, return_inverse=True)
         sums = (np.bincount(where, c).astype(float) for c in (tally.observed, tally.expected))
         parts.append((*(np.full(len(values), text) for text in tally[:2]), values, *sums))
+    parts = parts or [(np.empty(0),) * 5]
     kins, bys, value, found, wanted = map(np.concatenate, zip(*parts, strict=True))
     return pd.DataFrame(
         {

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
+
+import numpy as np
+import pandas as pd
 
 from ckmr_ibm.estimation.biology.beliefs import RISE, Beliefs, is_biological
 from ckmr_ibm.estimation.biology.keys_read import (
@@ -17,11 +20,11 @@ from ckmr_ibm.estimation.biology.priors import (
     cycle_prior,
 )
 from ckmr_ibm.estimation.parameters.vector import check_given
-from ckmr_ibm.estimation.settings.given_data import FitData
+from ckmr_ibm.estimation.settings.given_data import FitData, labels, numbers
 from ckmr_ibm.estimation.settings.short_scenario import completed
 from ckmr_ibm.scenario.biology import Reproduction
 from ckmr_ibm.scenario.estimation import Correction, Estimation
-from ckmr_ibm.scenario.fleets import Fishery
+from ckmr_ibm.scenario.fleets import Fishery, fleet_key
 from ckmr_ibm.scenario.keys import role
 from ckmr_ibm.scenario.loading import assumed_scenario
 from ckmr_ibm.scenario.overrides import flatten
@@ -40,7 +43,8 @@ class Analysis:
     years: range
     """From `population.first_year` to `last_year`."""
     last_sample_year: int
-    density_dependent: bool
+    scaled: bool
+    """Whether the scenario's catches are to be scaled to a stated biomass."""
     estimates_growth: bool
     """Whether growth, or the spread of lengths about it, is a parameter wherever it is read."""
     aggregate: bool
@@ -57,6 +61,8 @@ class Analysis:
     """Whether paternal half siblings were not looked for."""
     unread: tuple[str, ...]
     """Keys of `estimation.assumed` that the fit is not known to read."""
+    measured_gears: tuple[str, ...]
+    """The dotted keys of the fleets whose selectivity the length compositions inform."""
 
     @property
     def uncertain(self) -> bool:
@@ -67,6 +73,19 @@ class Analysis:
         return self.settings.model == "age-structured"
 
     @property
+    def starts_unfished(self) -> bool:
+        return self.beliefs.population.start == "unfished"
+
+    @property
+    def has_history(self) -> bool:
+        """Whether the fit rests on a full series of catches, and not only on a few recent ones."""
+        return self.age_structured and (self.starts_unfished or bool(self.beliefs.fleets))
+
+    def learns_from_lengths(self, key: str) -> bool:
+        owners = tuple(f"{owner}." for owner in self.measured_gears)
+        return key.startswith(owners) and role(key).topic == "gear"
+
+    @property
     def knows_maturity(self) -> bool:
         """Whether the scenario gives both ogives."""
         return self.absent.isdisjoint(MATURITY)
@@ -75,7 +94,9 @@ class Analysis:
     def has_trend(self) -> bool:
         """Whether the age-structured model takes a trend in place of the pups that recruit."""
         given = "trend" in self.settings.fixed or "trend" in self.settings.priors
-        return self.age_structured and (given or LITTER_SIZE in self.absent)
+        curve = self.beliefs.population.density_dependence
+        uncounted = LITTER_SIZE in self.absent and not (curve and curve.steepness)
+        return self.age_structured and (given or uncounted)
 
     @property
     def change_years(self) -> tuple[int, int]:
@@ -101,6 +122,8 @@ def read_scenario(scenario: Scenario, data: FitData | None = None) -> Analysis:
     scenario, aged_animals = completed(assumed_scenario(scenario), data), data.aged_animals
     settings, population = scenario.estimation, scenario.population
     beliefs = Beliefs.of(scenario)
+    if data.samples is not None:
+        beliefs = replace(beliefs, sampled=sampled_gears(beliefs, data.samples)[0])
     calibrated = aged_animals is not None and len(aged_animals) > 0
     measured = aged_animals is not None and aged_animals.filter(["length_cm"]).notna().any(
         axis=None
@@ -116,7 +139,7 @@ def read_scenario(scenario: Scenario, data: FitData | None = None) -> Analysis:
         _with_given_values(beliefs, settings),
         range(population.first_year, population.last_year + 1),
         max(scenario.sampling.years),
-        population.density_dependence is not None,
+        population.biomass is not None,
         estimates_growth,
         population.model == "aggregate",
         tuple(settings.account_for),
@@ -125,7 +148,43 @@ def read_scenario(scenario: Scenario, data: FitData | None = None) -> Analysis:
         _has_one_pup(scenario.reproduction),
         "MHSP" in settings.kin,
         assumed_keys,
+        _measured_gears(beliefs, data) if settings.model == "age-structured" else (),
     )
+
+
+def _measured_gears(beliefs: Beliefs, data: FitData) -> tuple[str, ...]:
+    if data.lengths is None:
+        return ()
+    fleets, named = beliefs.all_fleets, set(labels(data.lengths, "fleet"))
+    measured = (name for name in fleets if name in named or len(fleets) == 1)
+    owners = (shared if isinstance(shared := fleets[n].selectivity, str) else n for n in measured)
+    return tuple(dict.fromkeys(map(fleet_key, owners)))
+
+
+def sampled_gears(
+    beliefs: Beliefs, samples: pd.DataFrame
+) -> tuple[tuple[tuple[str, int, float], ...], np.ndarray]:
+    """`Beliefs.sampled`, and each sample's place in it. One of no fleet gets the commonest."""
+    names, fleets = beliefs.fleet_names, beliefs.stated.fleets
+    usual = beliefs.sampling.fleet or (names[0] if len(names) == 1 else "")
+    fleet = labels(samples, "fleet")
+    table = pd.DataFrame(
+        {
+            "fleet": np.where(np.isin(fleet, names), fleet, usual),
+            "year": numbers(samples, "sample_year"),
+        }
+    )
+    known = table[(table["fleet"] != "") & table["year"].notna()]
+    codes = np.zeros(len(table), np.int64)
+    if beliefs.sampling.selectivity or known.empty or (len(names) == 1 and not fleets.change_years):
+        return (), codes
+    by_gear: dict[object, tuple[str, int, list[int]]] = {}
+    for (name, year), rows in known.groupby(["fleet", "year"]).groups.items():
+        by_gear.setdefault(fleets.gear(name, year), (name, int(year), []))[2].extend(rows)
+    gears = sorted(by_gear.values(), key=lambda gear: -len(gear[2]))
+    for code, (_, _, rows) in enumerate(gears):
+        codes[rows] = code
+    return tuple((name, year, len(rows) / len(known)) for name, year, rows in gears), codes
 
 
 def _has_one_pup(breeding: Reproduction) -> bool:

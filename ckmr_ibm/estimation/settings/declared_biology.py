@@ -16,7 +16,8 @@ from kinfinding.support.errors import InputError, suggest
 def declare_biology(analysis: Analysis, records: AgeRecords) -> tuple[Analysis, list[Parameter]]:
     """The biological parameters, and the analysis whose beliefs know that they are estimated.
 
-    Aged animals make parameters of what they inform, whatever `estimation.biology` is.
+    Aged animals and length compositions make parameters of what they inform, whatever
+    `estimation.biology` is.
     """
     settings, beliefs = analysis.settings, analysis.beliefs
     given = {*settings.fixed, *settings.priors}
@@ -33,7 +34,9 @@ def declare_biology(analysis: Analysis, records: AgeRecords) -> tuple[Analysis, 
             return False
         if p.name.endswith("annual_breeder_share") and max(cycles) == 1:
             return False
-        return bool(p.prior) and (analysis.uncertain or p.name in informed)
+        return bool(p.prior) and (
+            analysis.uncertain or p.name in informed or analysis.learns_from_lengths(p.name)
+        )
 
     declared = [p for p in readable if is_declared(p)]
     for key in filter(is_biological, sorted(given - {INTERVAL, *(p.name for p in declared)})):

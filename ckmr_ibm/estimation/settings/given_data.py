@@ -24,7 +24,7 @@ _STAGES = dict.fromkeys(ADULT_STAGES, ADULT) | dict.fromkeys(JUVENILE_STAGES, JU
 
 @dataclass(frozen=True)
 class FitData:
-    """Either `samples` and `pairs`, or `comparisons`; the rest is optional."""
+    """The kin are either `samples` and `pairs`, or `comparisons`. Any table may be absent."""
 
     samples: pd.DataFrame | None = None
     pairs: pd.DataFrame | None = None
@@ -36,7 +36,13 @@ class FitData:
     qc_samples: pd.DataFrame | None = None
     aged_animals: pd.DataFrame | None = None
     index: pd.DataFrame | None = None
-    """`year, index`, and any of `cv` and `series`."""
+    """`year, index`, and any of `cv`, `series` and `fleet`."""
+    lengths: pd.DataFrame | None = None
+    """`year, length_cm, upper_cm, count`, and any of `fleet`, `sex` and `effective_n`."""
+
+    @property
+    def has_kin(self) -> bool:
+        return any(table is not None for table in (self.samples, self.pairs, self.comparisons))
 
     def __post_init__(self) -> None:
         if self.samples is not None:

@@ -17,6 +17,7 @@ from ckmr_ibm.estimation.settings.given_data import (
     stage_codes,
 )
 from ckmr_ibm.scenario.curves import Floats
+from ckmr_ibm.scenario.fleets import Selectivity
 from ckmr_ibm.scenario.partial import (
     FIRST_YEAR,
     GROWTH,
@@ -27,6 +28,7 @@ from ckmr_ibm.scenario.partial import (
     WEIGHT,
     absent_keys,
 )
+from ckmr_ibm.scenario.roles import keys_of
 from ckmr_ibm.scenario.schema import Scenario
 from kinfinding.support.errors import InputError
 from kinfinding.support.strict import Table
@@ -38,7 +40,10 @@ _LONG_LIFE = 100
 
 def completed(scenario: Scenario, data: FitData) -> Scenario:
     absent, settings = absent_keys(scenario), scenario.estimation
-    if not absent or (data.samples is None and data.comparisons is None):
+    records = np.concatenate(
+        [_column(t, "year") for t in (data.catch_at_age, data.index, data.lengths)]
+    )
+    if not absent or not (data.has_kin or len(records)):
         return scenario
     missing: dict[str, str] = {}
     for keys, reason in _needs(scenario, data):
@@ -50,14 +55,12 @@ def completed(scenario: Scenario, data: FitData) -> Scenario:
         needs = "; ".join(f"{', '.join(keys)} ({reason})" for reason, keys in by_reason)
         raise InputError(f"The scenario lacks what this fit reads: {needs}. Add them.")
 
-    born, sampled = _years(data)
+    born, sampled = _years(data) if data.has_kin else (records, records)
     if not len(sampled):
         raise InputError("samples: none has a sample_year. Add it.")
     caught = _column(data.catches, "year")
     first = caught.min() if len(caught) and settings.model == "age-structured" else born.min()
-    last = np.r_[
-        sampled, caught, _column(data.catch_at_age, "year"), _column(data.index, "year")
-    ].max()
+    last = np.r_[sampled, caught, records].max()
     years = {FIRST_YEAR: int(first), LAST_YEAR: int(last)}
     population = {key.partition(".")[2]: year for key, year in years.items() if key in absent}
     changes: dict[str, Table] = {"population": scenario.population.model_copy(update=population)}
@@ -76,9 +79,15 @@ def _needs(scenario: Scenario, data: FitData) -> Iterator[tuple[tuple[str, ...],
     settings, breeding, samples = scenario.estimation, scenario.reproduction, data.samples
     if settings.model == "age-structured":
         yield (MAX_AGE, *MATURITY), 'for the age-structured model, but not for "adults-only"'
-        landed = (_column(data.catches, "tonnes") > 0).any() or scenario.fishery.catch_tonnes
+        fleets = scenario.all_fleets.values()
+        landed = (_column(data.catches, "tonnes") > 0).any() or any(f.catch_tonnes for f in fleets)
         if landed or data.index is not None or settings.biomass_age is not None:
             yield (GROWTH, WEIGHT), "to turn numbers into tonnes"
+        if data.lengths is not None or any(
+            isinstance(curve, Selectivity) and curve.by_length
+            for _, curve in keys_of(scenario.all_fleets)
+        ):
+            yield (GROWTH,), "for lengths, and selectivity by length"
         if scenario.species.mortality_length_exponent:
             yield (GROWTH,), "for mortality by length"
     if scenario.sampling.ageing == "length" or len(_column(data.aged_animals, "length_cm")):

@@ -1,0 +1,64 @@
+"""From each fleet's catch to the one array of removals that the dynamics read.
+
+See "Fleets" in docs/methods/estimation.md.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ckmr_ibm.estimation.data.catches import NUMBERS, RATE, TONNES, Catches
+from ckmr_ibm.scenario.gears import Fishing
+
+SUPPLIED_HARVEST_RATE = 0.9
+"""Above this, the harvest rate bends smoothly towards its cap and the catch falls short."""
+MAX_HARVEST_RATE = 0.95
+_NOTHING = 1e-200
+
+
+class Fleets:
+    """The fleets of some years, as matrices over `[set, sex and age]`, for speed."""
+
+    def __init__(self, fishing: Fishing) -> None:
+        self.killed, self._reported = np.atleast_2d(fishing.killed, 1 - fishing.unreported)
+        shape = (-1, len(fishing.gears), np.prod(fishing.selectivity.shape[-2:]))
+        self._selectivity = fishing.selectivity.reshape(shape)
+        self._tonnes_each = (fishing.selectivity * fishing.weight / 1000).reshape(shape)
+
+    def exploitable(self, alive: np.ndarray, unit: int = TONNES) -> np.ndarray:
+        """`X[set, fleet]`, of the animals `[set, sex, age]` that natural mortality has left.
+
+        X[f] = sum over s and a of N[s, a] exp(-M) v[f, s, a] W[f, s, a],  with W = 1 for numbers
+        """
+        each = self._selectivity if unit == NUMBERS else self._tonnes_each
+        return (each @ alive.reshape(len(alive), -1, 1))[..., 0]
+
+    def rates(self, catches: Catches, step: int, alive: np.ndarray, last: np.ndarray) -> np.ndarray:
+        """`h[set, fleet]`, before any cap. Patterson and Bessell-Browne (2025), section 2.4:
+
+            h[f] = C[f] / X[f]
+
+        `C` is the catch on record over the share that is reported. Without one, `h` is the `last`.
+        """
+        amounts, units = catches.amounts[step], catches.units[step]
+        rates = np.where(units == RATE, amounts, last)
+        for unit in (TONNES, NUMBERS):
+            if (given := (units == unit) & ~np.isnan(amounts)).any():
+                available = self._reported * self.exploitable(alive, unit) + _NOTHING
+                rates = np.where(given, np.nan_to_num(amounts) / available, rates)
+        return rates
+
+    def removals(self, rates: np.ndarray) -> np.ndarray:
+        """`[set, sex, age]`: the sum over fleets of `h[f] k[f] v[f, s, a]`, with `k` killed."""
+        killing = (rates * self.killed)[:, None]
+        return (killing @ self._selectivity).reshape(len(rates), 2, -1)
+
+    def supplied(self, rates: np.ndarray) -> np.ndarray:
+        """`[set]`: the share of every fleet's catch that the cap on their summed rate allows."""
+        total = (rates * self.killed).sum(axis=1)
+        over = total.real > SUPPLIED_HARVEST_RATE
+        if not over.any():
+            return np.ones_like(total)
+        total = np.where(over, total, SUPPLIED_HARVEST_RATE)
+        excess, room = total - SUPPLIED_HARVEST_RATE, MAX_HARVEST_RATE - SUPPLIED_HARVEST_RATE
+        return (SUPPLIED_HARVEST_RATE + room * excess / (room + excess)) / total

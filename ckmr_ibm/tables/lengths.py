@@ -184,10 +184,13 @@ def _upper_edges(
 
 def _usual_width(edges: np.ndarray, gaps: np.ndarray, are_animals: bool) -> float:
     """Empty bins leave wider gaps, so it is the least of the common ones."""
-    if not len(gaps) or (are_animals and len(edges) < _FEWEST_EDGES):
+    if are_animals:  # What they were rounded to. A few may all be even by chance.
+        steps = (10.0, 5.0, 2.0) * (len(edges) >= _FEWEST_EDGES) + (1.0, 0.1, 0.01)
+        return next(
+            (w for w in steps if np.allclose(edges / w, (edges / w).round(), 0, 1e-6)), 0.001
+        )
+    if not len(gaps):
         return 1.0
-    if are_animals:  # What they were rounded to.
-        return next((w for w in (10.0, 5.0, 2.0) if np.all(edges % w == 0)), min(1.0, gaps.min()))
     sizes, times = np.unique(gaps, return_counts=True)
     return float(sizes[2 * times >= times.max()][0])
 

@@ -122,6 +122,7 @@ def test_one_mapping_serves_several_tables(saved):
         ("length_mm,Upper (mm),count\n500,520,2\n500,600,1\n", [[50, 52, 2], [50, 60, 1]]),
         ("length,upper_cm,count\n50,54,2\n55,59,1\n", [[50, 55, 2], [55, 60, 1]]),
         ("length,Frequency (%)\n50,25\n60,75\n", [[50, 60, 0.25], [60, 70, 0.75]]),
+        ("length\n61.4\n80\n", [[61.4, 61.5, 1], [80, 80.1, 1]]),
         ("FL,TL\n61,75\n80,99\n61,74\n,70\n", [[61, 62, 2], [80, 81, 1]]),
     ],
 )

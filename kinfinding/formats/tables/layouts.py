@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,8 @@ from kinfinding.formats.text.messages import listed, quoted
 from kinfinding.support.errors import InputError
 
 Rename = Mapping[str, str] | None
+_MEANINGFUL_MARKS = re.compile(r"(?<=[0-9])[\W_]+(?=[0-9])|^[-<>]|\+$")
+_OTHER_MARKS = re.compile(r"[^\w\0]|_")
 _USUAL = ("sample_year", "sex", "age", "length_cm", "haplotype", "region")
 
 
@@ -102,8 +105,8 @@ def spelt_alike(path: str | Path, name: str, column: pd.Series) -> list[str]:
 
 def _label_key(label: str) -> str:
     """Signs, and marks between digits, stay: 1-11 is not 11-1, nor is -5 the same as 5."""
-    text = re.sub(r"(?<=[0-9])[\W_]+(?=[0-9])|^[-<>]|\+$", "\0", label.casefold())
-    return re.sub(r"[^\w\0]|_", "", text).lstrip("0")
+    marked = _MEANINGFUL_MARKS.sub("\0", normalize("NFKC", label).casefold())
+    return _OTHER_MARKS.sub("", marked).lstrip("0")
 
 
 def read_pairs(path: str | Path, *, rename: Rename = None) -> pd.DataFrame:

@@ -12,9 +12,7 @@ from kinfinding.formats.tables.totals import summary_rows
 from kinfinding.formats.tables.units import IN_TONNES, Unit, Units, names_a_count, plain_words
 from kinfinding.formats.text.grid import (
     Grid,
-    first_filled,
     is_arithmetic,
-    is_footer,
     name_key,
     trim,
 )
@@ -73,16 +71,13 @@ class Source:
             position: [] for ranked in found.values() for _, position in ranked
         }
         self.cells |= {position: [] for position in range(len(self.names)) if whole}
-        suspects = {}
         for line, row in grid.body(header + 1, self.names, with_totals=True):
-            if is_footer(label := first_filled(row)):
-                suspects[len(self.lines)] = label
             self.lines.append(line)
             for position, kept in self.cells.items():
                 kept.append(row[position])
         kinds = {found[c.name][0][1]: c.kind for c in columns[::-1] if found[c.name]}
-        if suspects and kinds:
-            self._drop_totals(kinds, suspects)
+        if grid.like_totals and kinds:
+            self._drop_totals(kinds)
         self.positions: dict[str, int] = {}
         for column in columns:
             if found[column.name]:
@@ -140,7 +135,9 @@ class Source:
             )
         return unit
 
-    def _drop_totals(self, kinds: Mapping[int, str], suspects: dict[int, str]) -> None:
+    def _drop_totals(self, kinds: Mapping[int, str]) -> None:
+        like = self.grid.like_totals
+        suspects = {row: like[line] for row, line in enumerate(self.lines) if line in like}
         totals = summary_rows(self.cells, kinds, suspects)
         self.grid.warn_of_totals([(self.lines[row], suspects[row]) for row in sorted(totals)])
         if kept := {
@@ -175,7 +172,7 @@ class Source:
             return [(0, self.names.index(column.name))]
         if wanted == "id":  # Failing a usual heading, one such as Shark ID, or R's row names.
             free = [(at, name) for at, name in enumerate(self.names) if at not in self.taken]
-            ids = [at for at, name in free if plain_words(name)[-1:] == ["id"]]
+            ids = [at for at, name in free if plain_words(name)[1:] == ["id"]]
             counts_rows = trim(self.grid.top[-1].cells[0]).isdecimal()
             if len(ids) == 1 and (self.names[0] or counts_rows):
                 return [(2, ids[0])]

@@ -50,7 +50,7 @@ def is_arithmetic(label: str) -> bool:
     return bool(re.fullmatch(_ARITHMETIC, label, re.IGNORECASE))
 
 
-def first_filled(cells: Iterable[str]) -> str:
+def _first_filled(cells: Iterable[str]) -> str:
     return next(filter(None, map(trim, cells)), "")
 
 
@@ -66,6 +66,8 @@ class Grid:
         self.delimiter = ""
         """Empty for a workbook."""
         self.sheet: Sheet | None = None
+        self.like_totals: dict[int, str] = {}
+        """By line, the labels of the rows that were kept although they start like a total."""
         if isinstance(path, MemoryTable):
             self.top = self._choose_sheet([path.sheet()], fitness)
         elif is_workbook(read_head(path)):
@@ -172,7 +174,7 @@ class Grid:
         words = next((len(cells[0].split()) for cells in filled if len(cells) > 1), 1)
         named = next((index + 1 for index in range(width - 1, 0, -1) if names[index]), width)
         for line, cells in rows:
-            label = first_filled(cells)
+            label = _first_filled(cells)
             if not label or (width > 1 and len(cells) == 1 and label.startswith("#")):
                 continue
             if label in names[:2] and [trim(cell) for cell in cells] in (names, names[1:]):
@@ -181,6 +183,7 @@ class Grid:
             if is_footer(label):
                 is_whole = len(cells) >= named and not any(map(trim, cells[width:]))
                 is_remark = not (is_whole and (with_totals or self._looks_like_data(cells, first)))
+                self.like_totals |= {} if is_remark else {line: label}
             elif not is_remark or width == 1:
                 is_remark, words = False, len(label.split())
             if is_remark:
@@ -195,7 +198,7 @@ class Grid:
 
     def _looks_like_data(self, cells: list[str], first: int) -> bool:
         """Whether most of its cells hold what the top rows do, as in a table of genotypes."""
-        plain = (row.cells for row in self.top[first:] if not is_footer(first_filled(row.cells)))
+        plain = (row.cells for row in self.top[first:] if not is_footer(_first_filled(row.cells)))
         usual = {trim(cell) for row in plain for cell in row} - {""}
         return 2 * sum(trim(cell) in usual for cell in cells[1:]) > len(cells) - 1
 

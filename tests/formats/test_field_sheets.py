@@ -51,7 +51,7 @@ def test_the_small_years_of_a_simulation_are_read(years, saved):
 
 def test_short_years_beside_a_scenario_in_calendar_years(saved):
     with pytest.raises(InputError, match="two-digit years, such as 19"):
-        catch_series(str(saved("year,tonnes\n19,1\n20,2\n")), 2019)
+        catch_series(str(saved("year,tonnes\n19,1\n20,2\n")), 2019, "fishery.catch_tonnes", [])
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,14 @@ def fit_answer(estimates: pd.DataFrame, years: Years, summary: Mapping[str, Any]
     if not summary.get("converged", True):
         said.append("The fit did not converge, so do not use these numbers.")
     said += _abundance(adults, best, years.last_sampled)
+    depletion = estimates[(estimates["quantity"] == "depletion") & estimates["estimate"].notna()]
+    for _, row in depletion[depletion["year"] == years.last_sampled].iterrows():
+        said.append(
+            f"In {years.last_sampled}, the reproductive output was {with_interval(row)} of that of "
+            "the unfished stock."
+        )
+    if summary.get("comparisons") == 0:
+        said.append("The fit used no kin.")
     fitted = summary.get("pairs_fitted", {}).items()
     if found := [f"{n:,.0f} {kin}{'s' * (n != 1)}" for kin, n in fitted if n]:
         said.append(f"The fit used {' and '.join(found)}.")

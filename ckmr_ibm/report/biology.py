@@ -10,7 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from kinfinding.support.page import Section
-from kinfinding.support.plots import BLUE, GREY, ORANGE, new_figure
+from kinfinding.support.plots import BLUE, GREY, ORANGE, literal, new_figure
+
+_MOST_ROWS = 30
+"""In the figure. The table has them all."""
 
 
 def biology_sections(tables: Mapping[str, pd.DataFrame]) -> list[Section]:
@@ -27,7 +30,7 @@ def biology_sections(tables: Mapping[str, pd.DataFrame]) -> list[Section]:
                 f"{biology['variance_year'].iloc[0]} that would go if the value were known. "
                 "Fieldwork on the values at the top would help most. Values that can stand in for "
                 "one another overlap, so the shares need not sum to 100%.",
-                biology_figure(biology),
+                biology_figure(biology.head(_MOST_ROWS)),
                 biology.drop(columns=["prior_median", "variance_year"]),
             )
         )
@@ -57,7 +60,7 @@ def biology_figure(biology: pd.DataFrame) -> Figure:
     values.plot(placed("estimate"), rows, "o", color=BLUE, ms=4, label="Estimate")
     if "truth" in biology:
         values.plot(placed("truth"), rows, "x", color="black", ms=5, label="Truth")
-    values.set_yticks(rows, biology["quantity"], fontsize=8)
+    values.set_yticks(rows, biology["quantity"].map(literal), fontsize=8)
     values.set_xticks([0, 1], ["2.5%", "97.5%"])
     values.set(xlabel="Place in the prior's range", ylim=(0.4 - len(biology), 0.6))
     shares.barh(rows, biology["variance_share"], color=BLUE, height=0.6)

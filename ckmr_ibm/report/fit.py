@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from ckmr_ibm.report.answer import Years, fit_answer, fit_years
 from ckmr_ibm.report.biology import biology_sections
+from ckmr_ibm.report.fishery import catch_sections, fishery_sections
 from ckmr_ibm.report.headline import headline, is_biology
 from ckmr_ibm.report.trajectory import panel_grid, trajectory_figure
 from kinfinding.support.page import Section
@@ -43,32 +44,45 @@ def fit_sections(
     others = [name for name in yearly["quantity"].unique() if name != "adults"]
     columns = ["quantity", "truth", "estimate", "se", "lower", "upper", "note"]
     parameters = estimates[estimates["year"].isna() & ~is_biology(estimates)].filter(columns)
+    about_years = "Any years on a grey ground are projections beyond the data."
+    if has_kin := (residuals["by"] == "gap").any():
+        about_years = (
+            "A pair counts the adults of the year in which its younger animal was born. The green "
+            "bar spans those years for nine in ten of the pairs that the fit expects. Other years "
+            "rest more on the model, and any on a grey ground are projections beyond the data."
+        )
     sections = [
         Section(
             "Adults",
-            "A pair counts the adults of the year in which its younger animal was born. The green "
-            "bar spans those years for nine in ten of the pairs that the fit expects. Other years "
-            "rest more on the model, and any on a grey ground are projections beyond the data.",
+            about_years,
             trajectory_figure(yearly, ["adults"], years),
             _adults_table(estimates, years),
             fit_answer(estimates, years, summary),
-        ),
+        )
+    ]
+    if "depletion" in others:
+        others.remove("depletion")
+        text = "The females' total reproductive output, as a share of that of the unfished stock."
+        sections.append(Section("Depletion", text, trajectory_figure(yearly, ["depletion"], years)))
+    sections += [
+        *catch_sections(tables),
         *biology_sections(tables),
         Section("Other quantities", figure=trajectory_figure(yearly, others, years)),
-        Section(
-            "Observed and expected pairs",
+        *fishery_sections(tables, summary),
+    ]
+    if has_kin:
+        text = (
             "Pairs that the fit used, by the years between the two births. Bars span about 95% of "
-            "the counts that the fit expects.",
-            gap_figure(residuals),
-        ),
-        Section(
-            "Residuals",
+            "the counts that the fit expects."
+        )
+        sections.append(Section("Observed and expected pairs", text, gap_figure(residuals)))
+    if len(counts := residuals[residuals["by"] != "length"]):
+        text = (
             "Each point compares an observed total with the fitted one, as a deviance residual. "
             "About 95% should lie between the dashed lines, without a pattern. A pair's cohort is "
-            "that of its younger animal.",
-            residual_figure(residuals),
-        ),
-    ]
+            "that of its younger animal."
+        )
+        sections.append(Section("Residuals", text, residual_figure(counts)))
     if (goodness := tables.get("goodness_of_fit")) is not None:
         text = (
             "The p-value is the share of 1,000 data sets, simulated from the fit, whose totals lie "

@@ -23,13 +23,14 @@ def is_biology(estimates: pd.DataFrame) -> pd.Series:
 
 
 def headline(estimates: pd.DataFrame) -> pd.DataFrame:
-    """Adults in a few years, each sex in the best known one, and the parameters."""
+    """Adults in a few years, each sex in the best known one, depletion, and the parameters."""
     year = estimates["year"].astype(float)
     adults = estimates["quantity"] == "adults"
     years = sorted(year[adults].dropna())
     spaced = years[:: max(1, -(-(len(years) - 1) // (_YEARS_SHOWN - 1)))] + years[-1:]
     regional = estimates["quantity"].str.startswith("adults[")
     best = (estimates["quantity"].isin(_TOTALS) | regional) & (year == best_known_year(estimates))
+    best |= (estimates["quantity"] == "depletion") & year.isin(spaced[1:])
     rows = estimates[(adults & year.isin(spaced)) | best | (year.isna() & ~is_biology(estimates))]
     wanted = ["quantity", "year", "truth", "estimate", "lower", "upper", "note"]
     return rows[[name for name in wanted if name in rows]].reset_index(drop=True)

@@ -17,6 +17,7 @@ _AXIS_LABELS = {
     "adult_males": "Adult males",
     "reproductive_output": "Expected pups",
     "exploitable_biomass": "Exploitable biomass (t)",
+    "depletion": "Depletion",
     "recruits": "Recruits",
     "harvest_rate": "Harvest rate",
     "animals": "Animals of all ages",

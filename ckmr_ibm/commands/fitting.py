@@ -38,13 +38,6 @@ from kinfinding.support.errors import InputError
 if TYPE_CHECKING:
     from kinfinding.support.page import Section
 
-FIT_FILES = (
-    "estimates.csv",
-    "comparisons.csv",
-    "residuals.csv",
-    "fit.json",
-    REPORT,
-)
 OPTIONAL_TABLES = (
     "profiles",
     "biology",
@@ -173,7 +166,7 @@ def fit(
         identity: dict[str, Any] = {name: content_key(source) for name, source in sources.items()}
         identity |= file_fingerprints(scenario, "estimation")
         identity |= {"scenario": settings_key(ESTIMATE, scenario), "profile": " ".join(profile)}
-        always = [name for name in FIT_FILES if kin or name != "comparisons.csv"]
+        always = fit_files(bool(kin and scenario.estimation.kin))
         files = (*always, scenario_file_name(folder, "fit"), *["profiles.csv"] * bool(profile))
         return [Step("fit", identity, files)]
 
@@ -183,6 +176,11 @@ def fit(
 
     read = paths_among(*sources.values(), *method_files(scenario.estimation))
     return publish(out, plan, build, force=force, inputs=read, warnings=moved)
+
+
+def fit_files(with_kin: bool) -> tuple[str, ...]:
+    """Those that every such fit writes."""
+    return ("estimates.csv", *["comparisons.csv"] * with_kin, "residuals.csv", "fit.json", REPORT)
 
 
 def _fitted(
@@ -208,10 +206,13 @@ def _sections(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) ->
 
 def _files(results: FitResults, step: Step) -> Files:
     scenario, summary = results.scenario, results.summary["fit"]
+    title, model = "Close-kin estimate", describe_model(scenario, summary.get("corrections"))
+    if summary.get("comparisons") == 0:
+        title, model = "Assessment without kin", "The age-structured model. Intervals are 95%."
     page = Page(
-        f"Close-kin estimate: {scenario.species.name}",
+        f"{title}: {scenario.species.name}",
         _sections(results.tables, summary),
-        f"{describe_model(scenario, summary.get('corrections'))} {describe_biology(summary)}",
+        f"{model} {describe_biology(summary)}",
         # Those about the estimate come before those about reading the files.
         list(dict.fromkeys((*summary["warnings"], *results.warnings))),
     )

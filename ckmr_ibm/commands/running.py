@@ -12,10 +12,10 @@ from threadpoolctl import threadpool_limits
 
 from ckmr_ibm.commands import genotyping, simulation
 from ckmr_ibm.commands.fitting import (
-    FIT_FILES,
     OPTIONAL_TABLES,
     describe_biology,
     describe_model,
+    fit_files,
     fit_tables,
 )
 from ckmr_ibm.commands.kin import kin_files, kin_notes, kin_summaries, kin_tables
@@ -134,7 +134,11 @@ def _steps(scenario: Scenario, seed: int) -> list[Step]:
             genotyping.genotype_file_names(scenario.genetics),
         ),
         Step("find-kin", with_kin_finder, (*KIN_FILES, "confusion.csv", _KIN_REPORT)),
-        Step("fit", with_kin_finder | file_fingerprints(scenario, "estimation"), FIT_FILES),
+        Step(
+            "fit",
+            with_kin_finder | file_fingerprints(scenario, "estimation"),
+            fit_files(bool(scenario.estimation.kin)),
+        ),
     ]
     return steps if _has_animals(scenario) else [steps[0], steps[-1]]
 

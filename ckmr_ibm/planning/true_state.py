@@ -12,12 +12,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.data.catches import Catches
+from ckmr_ibm.estimation.data.catches import RATE, Catches
 from ckmr_ibm.estimation.dynamics.age_structured import AgeStructured
 from ckmr_ibm.estimation.dynamics.stock import Stock
 from ckmr_ibm.estimation.parameters.vector import DEVIATIONS, Values
 from ckmr_ibm.estimation.settings.analysis import Analysis, read_scenario
-from ckmr_ibm.population.equilibrium import find_equilibrium
+from ckmr_ibm.population.equilibrium import Equilibrium, find_equilibrium, stable_numbers
+from ckmr_ibm.population.schedule import with_stated_biomass
 from ckmr_ibm.scenario.biology import Reproduction
 from ckmr_ibm.scenario.curves import FEMALE, SEXES, Floats, LifeHistory, extend, life_history
 from ckmr_ibm.scenario.estimation import Correction, Estimation
@@ -45,36 +46,47 @@ class Truth:
 
     @property
     def tonnes(self) -> Floats:
-        series = self.dynamics.series(self.stock)
-        return (series["harvest_rate"] * series["exploitable_biomass"])[0]
+        """Killed, by year."""
+        return self.dynamics.killed_tonnes(self.stock)[0].sum(axis=1)
 
-    def caught(self, year: int) -> Floats:
-        """`[sex, age]`."""
-        step = self.stock.years.index(year)
-        alive = self.stock.numbers[0, :, step] * self.stock.natural_survival[0]
-        return alive * self.stock.removals[0, :, step]
+    def killed(self, year: int) -> Floats:
+        """`[fleet, sex, age]`."""
+        rates = self.stock.fleet_rates[0, self.stock.years.index(year)]
+        return rates[:, None, None] * self._selected(year)
+
+    def _selected(self, year: int) -> Floats:
+        return (
+            self.stock.alive(np.array([year]))[0, :, 0] * self.life.fleets.during(year).selectivity
+        )
+
+    def _sampled_fleets(self) -> list[int]:
+        names, sampled = self.life.fleets.names, self.scenario.sampling.fleet
+        return [names.index(sampled)] if sampled else list(range(len(names)))
 
     def reported_catches(self) -> pd.DataFrame:
-        years = self.stock.years
-        unreported = extend(self.scenario.monitoring.unreported_share, len(years))
-        return pd.DataFrame({"year": years, "tonnes": self.tonnes * (1 - unreported)})
+        """In tonnes. A fleet that kills nothing has none."""
+        years, fleets = self.stock.years, self.life.fleets
+        fishing = [fleets.during(year) for year in years]
+        on_record = np.array([(1 - f.unreported) / np.maximum(f.killed, 1e-12) for f in fishing])
+        hidden = extend(self.scenario.monitoring.unreported_share, len(years))[:, None]
+        tonnes = self.dynamics.killed_tonnes(self.stock)[0] * on_record * (1 - hidden)
+        table = {"year": np.repeat(years, len(fleets.names)), "tonnes": tonnes.ravel()}
+        return self._by_fleet(pd.DataFrame(table), np.tile(fleets.names, len(years)))
+
+    def _by_fleet(self, table: pd.DataFrame, names: np.ndarray) -> pd.DataFrame:
+        return table.assign(fleet=names) if self.scenario.fleets else table
 
     def catch_at_age(self, draw: Callable[[int, Floats], np.ndarray]) -> pd.DataFrame:
         """`draw` turns a number of animals and their shares into counts."""
         wanted = self.scenario.sampling.catch_at_age_per_year
         span = range(self.stock.years.start, max(self.scenario.sampling.years) + 1)
-        caught = {year: self.caught(year).ravel() for year in span}
-        counts = {y: draw(wanted, c / c.sum()) for y, c in caught.items() if wanted and c.any()}
-        shape = (len(counts), *self.life.length.shape)
-        when, sex, age = np.indices(shape).reshape(3, -1)
-        return pd.DataFrame(
-            {
-                "year": np.array(list(counts), np.int64)[when],
-                "sex": np.array(SEXES)[sex],
-                "age": age,
-                "count": np.ravel(list(counts.values())),
-            }
-        )
+        caught = {(y, f): self.killed(y)[f].ravel() for y in span for f in self._sampled_fleets()}
+        counts = {key: draw(wanted, c / c.sum()) for key, c in caught.items() if wanted and c.any()}
+        when, sex, age = np.indices((len(counts), *self.life.length.shape)).reshape(3, -1)
+        year, fleet = np.array(list(counts), np.int64).reshape(-1, 2)[when].T
+        table = {"year": year, "sex": np.array(SEXES)[sex], "age": age}
+        table["count"] = np.ravel(list(counts.values()))
+        return self._by_fleet(pd.DataFrame(table), np.array(self.life.fleets.names)[fleet])
 
     def sampled_shares(self, year: int) -> Floats:
         """`[sex, age]`."""
@@ -82,12 +94,17 @@ class Truth:
         if self.scenario.sampling.lethal:
             present = present * self.stock.natural_survival[0]
         weights = present * self.life.sampling_selectivity
+        killed = self.killed(year)[self._sampled_fleets()].sum(axis=0)
+        if not self.life.sampling_gear and killed.any():  # From the catches of several fleets.
+            weights = killed
         return weights / weights.sum()
 
     def available(self, year: int) -> float:
         """Animals that samples can be taken from."""
-        if self.scenario.sampling.lethal and self.scenario.fishery.exists:
-            return float(self.caught(year).sum())
+        if self.scenario.sampling.lethal and any(
+            f.exists for f in self.scenario.all_fleets.values()
+        ):
+            return float(self.killed(year)[self._sampled_fleets()].sum())
         present = self.stock.numbers[0, :, self.stock.years.index(year)]
         return float(present[self.life.sampling_selectivity > 0].sum())
 
@@ -113,13 +130,18 @@ def true_state(scenario: Scenario, rng: np.random.Generator | None = None) -> Tr
         by_region=scenario.space is not None,
         separate=["male_movement", "juvenile_movement"] if scenario.space else [],
     )
-    scenario = scenario.model_copy(update={"estimation": settings})
+    scenario = with_stated_biomass(scenario).model_copy(update={"estimation": settings})
     population = scenario.population
     span = population.last_year - population.first_year + 1
-    catches = Catches.stated(scenario.all_fleets, span)
+    life = life_history(scenario)
+    state, stated = find_equilibrium(scenario, life), Catches.stated(scenario.all_fleets, span)
+    by_rate = np.isnan(stated.amounts)
+    catches = Catches(
+        np.where(by_rate, state.usual_rates, stated.amounts), np.where(by_rate, RATE, stated.units)
+    )
     analysis = read_scenario(scenario)
-    dynamics = AgeStructured(analysis, catches, population.last_year)
-    parameters = _starting_state(scenario)
+    dynamics = AgeStructured(analysis, catches, population.last_year, None, state.usual_rates)
+    parameters = _starting_state(scenario, life, state, {p.name for p in dynamics.parameters})
     parameters |= litter_parameters(scenario.reproduction)
 
     assert dynamics.effects
@@ -140,18 +162,20 @@ def _batch(parameters: dict[str, float], deviations: Floats) -> Values:
     }
 
 
-def _starting_state(scenario: Scenario) -> dict[str, float]:
+def _starting_state(
+    scenario: Scenario, life: LifeHistory, state: Equilibrium, wanted: set[str]
+) -> dict[str, float]:
     """The fit's parameters for the state in which the simulator starts."""
-    life = life_history(scenario)
-    state = find_equilibrium(scenario, life)
     named = {
         "initial_females": float(scenario.population.females),
         "natural_mortality": float(life.adult_mortality),
         "initial_harvest_rate": state.harvest_rate,
+        "recruiting_share": state.crowding,
     }
-    return named | (
-        {"recruiting_share": state.crowding} if scenario.population.density_dependence else {}
-    )
+    if state.curve:
+        females = stable_numbers(scenario, life, state.risk, state.growth_rate)[FEMALE]
+        named["initial_depletion"] = females @ life.pups_per_female / state.curve.unfished_pups
+    return {name: value for name, value in named.items() if name in wanted}
 
 
 def litter_parameters(breeding: Reproduction) -> dict[str, float]:

@@ -117,6 +117,15 @@ class Replicate(PopulationStages):
         population = self.stock(scenario)
         if isinstance(population, AggregatePopulation):
             return population.data
+        fishery = FitData(
+            catch_at_age=population.catch_at_age,
+            catches=population.catches,
+            aged_animals=population.aged_animals,
+            index=population.index if scenario.estimation.use_index else None,
+            lengths=population.lengths if scenario.monitoring.lengths_per_year else None,
+        )
+        if not scenario.estimation.kin:
+            return fishery
         samples, qc_samples = self.samples(scenario), None
         error_rates: dict[str, Any] | None
         if scenario.estimation.pairs == "detected":
@@ -126,15 +135,8 @@ class Replicate(PopulationStages):
             pairs, error_rates = observed_true_pairs(
                 scenario, self.true_pairs(scenario), samples, stream(self.seed, "pair errors")
             )
-        return FitData(
-            samples=samples,
-            pairs=pairs,
-            catch_at_age=population.catch_at_age,
-            catches=population.catches,
-            kinfinding=error_rates,
-            qc_samples=qc_samples,
-            aged_animals=population.aged_animals,
-            index=population.index if scenario.estimation.use_index else None,
+        return replace(
+            fishery, samples=samples, pairs=pairs, kinfinding=error_rates, qc_samples=qc_samples
         )
 
     def fit(self, scenario: Scenario) -> Fit:

@@ -52,6 +52,7 @@ def needs_genotypes(scenario: Scenario) -> bool:
         scenario.status.method in (None, "risk")
         and scenario.population.model != "aggregate"
         and scenario.estimation.pairs == "detected"
+        and bool(scenario.estimation.kin)
     )
 
 

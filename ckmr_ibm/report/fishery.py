@@ -132,7 +132,7 @@ def selectivity_figure(selectivity: pd.DataFrame) -> Figure:
         for sex, name, style in (("F", "Females", "-"), ("M", "Males", "--")):
             own = rows[rows["sex"] == sex]
             panel.plot(own["age"], own["selectivity"], style, label=name)
-        later = year > selectivity["from_year"].min()
+        later = bool(year > selectivity["from_year"].min())
         panel.set_title(literal(fleet) + f", from {year}" * later, fontsize=10)
         panel.set(xlabel="Age", ylabel="Selectivity", ylim=(0, 1.05))
     panels[0].legend(frameon=False, fontsize=9)

@@ -29,7 +29,7 @@ class Monitoring(Table):
     """Share of the catch that is missing from `catches.csv`: one number, or a list from
     `population.first_year` whose last value repeats. The index is not affected, and the analyst is
     not told. For a share that the analyst allows for, see a fleet's own `unreported_share`."""
-    lengths_per_year: int = Field(0, ge=0)
+    lengths_per_year: Annotated[int, simulated(needs_individuals=bool)] = Field(0, ge=0)
     """Animals measured each year from the catch of each fleet, up to the last sampling year. They
     go to `lengths.csv`."""
     lengths_first_year: Annotated[int | None, simulated(idle=(_NONE_MEASURED,))] = None

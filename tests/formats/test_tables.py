@@ -249,3 +249,11 @@ def test_any_table_reads_back_exactly(tmp_path, rows):
     read = read_table(tmp_path / "x.csv", [Column("id"), Column("x", "number")])
     assert read["id"].tolist() == table["id"].tolist()
     np.testing.assert_array_equal(read["x"], table["x"])
+
+
+def test_positions_are_read_but_never_stop_a_command(saved):
+    samples = layouts.read_samples(saved("id,Lat,Long,Port\na,-12.5,130.25,Darwin\nb,,,\n"))
+    assert samples.loc[0, ["latitude", "longitude", "port"]].tolist() == [-12.5, 130.25, "Darwin"]
+    samples = layouts.read_samples(saved("X,id,latitude\n1,a,12 30 S\n2,b,12.5\n"))
+    assert samples[["x", "latitude"]].isna().all(axis=None)
+    assert "'latitude' is not used" in samples.attrs["warnings"][0]

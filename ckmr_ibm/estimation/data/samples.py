@@ -52,6 +52,8 @@ class Animals:
     ages: Ages
     recaptures: np.ndarray
     """`[recapture, 2]`: the animal, and the later year."""
+    records: pd.DataFrame
+    """Their rows of the sample table."""
 
 
 def group_samples(analysis: Analysis, data: FitData, warnings: list[str]) -> tuple[Groups, Animals]:
@@ -86,7 +88,7 @@ def group_samples(analysis: Analysis, data: FitData, warnings: list[str]) -> tup
     )
     animal = pd.Index(labels(samples, "id")).get_indexer(again["id"])
     recaptures = np.column_stack([animal, again["year"]])[animal >= 0]
-    return groups, Animals(group, year, sex, haplotype, pairs, ages, recaptures)
+    return groups, Animals(group, year, sex, haplotype, pairs, ages, recaptures, samples)
 
 
 def _filing_keys(

@@ -75,6 +75,11 @@ SAMPLES = (
     Column("cohort", "year", required=False),
     Column("stock", "label", required=False),
     Column("plate", "label", required=False),
+    Column("port", "label", required=False, dispensable=True),
+    *(
+        Column(name, "number", required=False, dispensable=True)
+        for name in ("x", "y", "latitude", "longitude")
+    ),
     FLEET,
 )
 PAIRS = (

@@ -76,9 +76,12 @@ def read_samples(
         if rows.any()
     ]
     table["age"] = stated.fillna(implied)
+    alone = table.attrs["headings"].get("x") == "X" and table["y"].isna().all()
+    if alone and table["x"].is_unique and not (table["x"] % 1).any():
+        table["x"] = np.nan  # X is R's heading for row numbers.
     if lengths:
         notes += check_lengths(path, table, lengths, "length_cm" in (rename or {}))
-    for name in ("id", "region", "haplotype", "stock", "plate", "haul", "fleet"):
+    for name in ("id", "region", "haplotype", "stock", "plate", "haul", "port", "fleet"):
         notes += spelt_alike(path, name, table[name])
     absent = [name for name in _USUAL if table[name].isna().all()]
     unread = [name for name in table.attrs["unread"] if not length_kind(name)]

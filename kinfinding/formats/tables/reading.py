@@ -117,6 +117,10 @@ def _values(
         try:
             parsed.append(_parse(column, cell, decimal))
         except ValueError as cause:
+            if column.dispensable:
+                heading = quoted(source.heading(column))
+                source.grid.warn(f"the column {heading} is not used, as {quoted(cell)} {cause}")
+                return {column.name: np.full(len(source.lines), None, dtype=dtype)}
             raise source.refusal(column, int(np.argmax(codes == code)), str(cause)) from None
     if column.name in _PLACES and not numeric and "NA" in written:
         source.grid.warn(

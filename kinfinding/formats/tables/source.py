@@ -42,6 +42,8 @@ class Column:
     """If not, the values stay in the file's unit, for the caller to convert."""
     ages: bool = False
     """Take `YOY` and `3+`. A plus group is missing here, with its least age in `min_NAME`."""
+    dispensable: bool = False
+    """If a value cannot be read, the whole column is left out with a warning, and not refused."""
 
 
 class Source:

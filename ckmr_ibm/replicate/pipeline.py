@@ -117,12 +117,13 @@ class Replicate(PopulationStages):
         population = self.stock(scenario)
         if isinstance(population, AggregatePopulation):
             return population.data
+        measured = scenario.monitoring.lengths_per_year > 0
         fishery = FitData(
             catch_at_age=population.catch_at_age,
             catches=population.catches,
             aged_animals=population.aged_animals,
             index=population.index if scenario.estimation.use_index else None,
-            lengths=population.lengths if scenario.monitoring.lengths_per_year else None,
+            lengths=population.lengths if measured and scenario.estimation.use_lengths else None,
         )
         if not scenario.estimation.kin:
             return fishery

@@ -120,6 +120,8 @@ class Estimation(OwnMethod):
     """Age-structured: also report `biomass`, the tonnes of animals of this age and older."""
     use_index: Annotated[bool, simulated(needs_individuals=bool)] = False
     """In a simulation, give the fit the abundance index too. Real data go to `fit --index`."""
+    use_lengths: bool = True
+    """In a simulation, give the fit the lengths of `monitoring.lengths_per_year`."""
     variance: Literal["families", "independent"] = "families"
     """`families` widens intervals for pairs that share an animal. `independent` takes them from
     the likelihood alone."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -124,7 +125,7 @@ def catch_series(
         from_scenario, unrecorded = from_scenario & ~recorded, unrecorded & ~recorded
         if from_scenario.any():
             warnings.append(
-                f"The table of catches has none of {listed(np.array([*fleets])[from_scenario])}, "
+                f"The table of catches has none of {listed(compress(fleets, from_scenario))}, "
                 "so the scenario's are used."
             )
     if analysis.scaled and (catches.amounts[:, from_scenario] > 0).any():
@@ -135,7 +136,7 @@ def catch_series(
     if not unrecorded.all():
         if unrecorded.any():
             warnings.append(
-                f"There is no catch of {listed(np.array([*fleets])[unrecorded])}, in a table or in "
+                f"There is no catch of {listed(compress(fleets, unrecorded))}, in a table or in "
                 "the scenario, so it is taken to be 0."
             )
         return replace(catches, amounts=np.where(unrecorded, 0.0, catches.amounts))

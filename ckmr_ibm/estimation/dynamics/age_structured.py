@@ -111,7 +111,9 @@ class AgeStructured:
             Parameter("natural_mortality", mortality, 0.0, 3.0, longest_step=0.1),
         ]
         if analysis.starts_unfished:
-            return [declared[0], declared[2]]
+            # Without a steepness, a higher mortality would leave the unfished stock no surplus.
+            bounded = curve and not curve.steepness and not analysis.uncertain
+            return [declared[0], replace(declared[2], upper=sustainable if bounded else 3.0)]
         if analysis.has_trend:
             declared.append(Parameter("trend", 0.0, -1.0, 1.0, longest_step=0.1))
         if curve and curve.has_own_curve:
@@ -212,9 +214,41 @@ class AgeStructured:
         if even.size > 1 and len(fished) and not self._analysis.starts_unfished:
             for _ in range(_SPLIT_ROUNDS):  # The split changes the ages that each fleet meets.
                 steady = SteadyStock(biology, natural * (1 - fleets.removals(rates)))
-                alive = steady.numbers() * natural
+                alive = steady.numbers(self._growth(values, steady, natural)[0]) * natural
                 rates = shared(fleets.rates(self.catches, fished[0], alive, 0 * rates))
         return rates
+
+    def _growth(
+        self, values: Values, steady: SteadyStock, natural: np.ndarray
+    ) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+        """The steady rate of growth, and the share of pups that recruit.
+
+        That share is a function of the pups, as a multiple of those at the start.
+        """
+        curve, ones = steady.biology.population.density_dependence, np.ones_like(natural[:, 0, 0])
+        if self._analysis.has_trend:  # So many pups recruit that the stock has this trend.
+            needed = 1 / steady.daughters(values["trend"])
+            return values["trend"], lambda _: needed
+        if curve and (depletion := self._initial_depletion(values)) is not None:
+            daughters = SteadyStock(steady.biology, natural).daughters()
+
+            def share(pups: np.ndarray) -> np.ndarray:
+                return recruiting_share(curve, daughters, depletion * pups)
+        else:
+            # Beverton-Holt, with its constant set by the share that recruit at the start.
+            excess = 1 / values.get("recruiting_share", ones) - 1
+
+            def share(pups: np.ndarray) -> np.ndarray:
+                return 1 / (1 + excess * pups)
+
+        return 0 * ones if self._analysis.starts_unfished else steady.growth_rate(
+            share(ones)
+        ), share
+
+    def _initial_depletion(self, values: Values) -> np.ndarray | None:
+        if self._analysis.starts_unfished:
+            return np.ones_like(values["natural_mortality"])
+        return values.get("initial_depletion")
 
     def _start(
         self,
@@ -229,19 +263,8 @@ class AgeStructured:
         Gives the recruits of a year as a function of its females `[set, age]`, and the unfished
         output if the model knows it.
         """
-        biology, analysis, ones = steady.biology, self._analysis, np.ones_like(natural[:, 0, 0])
-        curve, fecund = biology.population.density_dependence, biology.recruits_per_female
-        depletion = ones if analysis.starts_unfished else values.get("initial_depletion")
-        share = values.get("recruiting_share", ones)
-        if curve and depletion is not None:
-            daughters = SteadyStock(biology, natural).daughters()
-            share = recruiting_share(curve, daughters, depletion)
-        if analysis.has_trend:  # So many pups recruit that the stock has this trend.
-            growth = values["trend"]
-            fecund = fecund / steady.daughters(growth)[:, None]
-        else:
-            growth = 0 * ones if analysis.starts_unfished else steady.growth_rate(share)
-
+        biology, analysis = steady.biology, self._analysis
+        growth, share = self._growth(values, steady, natural)
         max_age, num_years = biology.ages[-1], numbers.shape[2]
         cohorts = np.exp(growth[:, None] * np.arange(1 - num_years - max_age, 1))
         older = cohorts[:, None, :num_years] * steady.older(growth)[..., None]
@@ -255,15 +278,13 @@ class AgeStructured:
         scale = values[self.abundance] / females[:, 1:].sum(axis=1)
         females = females * scale[:, None]
         numbers *= scale[:, None, None, None]
-        first_pups = (females * fecund).sum(axis=1)
+        first_pups = (females * biology.recruits_per_female).sum(axis=1)
 
         def recruits(females: np.ndarray) -> np.ndarray:
-            pups = (females * fecund).sum(axis=1)
-            if curve and depletion is not None:
-                return pups * recruiting_share(curve, daughters, depletion * pups / first_pups)
-            # Beverton-Holt, with its constant set by the share that recruit in the first year.
-            return pups / (1 + (1 / share - 1) * pups / first_pups)
+            pups = (females * biology.recruits_per_female).sum(axis=1)
+            return pups * share(pups / first_pups)
 
+        depletion = self._initial_depletion(values)
         output = (females * biology.output[:, FEMALE]).sum(axis=1)
         return recruits, None if depletion is None else output / depletion
 

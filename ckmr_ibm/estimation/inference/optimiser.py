@@ -104,8 +104,13 @@ def maximise_and_weigh(model: Model, vector: Floats, held: Shrinkage | None = No
     """Fit, let each kind of data learn its weight from that fit, and so on until they settle."""
     optimum = maximise(model, vector, held=held)
     for _ in range(_MOST_WEIGHINGS):
+        information = optimum.point.information + np.diag(optimum.shrinkage.precision)
+        weighed = [term for term in model.terms if term.learns_weight]
+        if not weighed or not np.isfinite(information).all():
+            break
+        errors = np.linalg.solve(np.linalg.cholesky(information), optimum.point.jacobian.T).T
         state = model.state(optimum.vector[None])
-        if not sum(term.reweigh(state) for term in model.terms):
+        if not sum(term.reweigh(state, errors[model.rows([term])]) for term in weighed):
             break
         optimum = maximise(model, optimum.vector, held=held)
     return optimum

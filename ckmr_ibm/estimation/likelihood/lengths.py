@@ -21,7 +21,7 @@ from ckmr_ibm.estimation.settings.given_data import numbers
 from ckmr_ibm.scenario.curves import Floats
 from kinfinding.support.errors import InputError
 
-_STEPS_IN_BIN = 3
+_STEPS_IN_BIN = 5
 _STRAYS = 1e-3
 """The share of the animals that may have any length, so that no slip of the pen sets the fit."""
 _FIRST_SIZE, _LARGEST_SIZE = 30.0, 1000.0
@@ -34,6 +34,8 @@ _YEARS_OF_TRUST = 2
 
 class FleetLengths(Counts):
     """Its counts are the fleet's, times their `weight`."""
+
+    learns_weight = True
 
     def __init__(self, fleet: str, lengths: BinnedLengths, biology: Biology) -> None:
         self.fleet, self._lengths, self.years = fleet, lengths, lengths.years.tolist()
@@ -111,19 +113,27 @@ class FleetLengths(Counts):
             table[:, :, :UNSEXED] = own[:, :, :UNSEXED]
         return table
 
-    def reweigh(self, state: State) -> bool:
+    def reweigh(self, state: State, errors: Floats) -> bool:
         """The weight is 1 over the dispersion: the scatter about the fit, over a multinomial's.
 
         That of the bins is Pearson's. That of the yearly mean lengths is method TA1.8 of Francis
         (2011), which also sees that neighbouring bins err together. The larger one counts.
+
+        A fit follows the data, above all through each year's recruits. So each residual counts
+        only for the share of its variance that the fit has not taken up.
         """
         (expected,) = self._table(state)
+        spread = np.zeros((*expected.shape, errors.shape[1]))
+        spread[self._fitted] = errors / self.weight**0.5
         common = expected > _COMMON_SHARE * expected.sum(axis=(1, 2), keepdims=True)
         pearson = ((self._counts - expected)[common] ** 2 / expected[common]).sum()
-        of_bins = pearson / max(common.sum() - len(self.years), 1)
+        freedom = (1 - (spread[common] ** 2).sum(axis=1) / expected[common]).sum() - len(expected)
+        of_bins = pearson / max(freedom, 1)
+
         observed, fitted, sd = self._mean_lengths(expected)
-        squares = (((observed - fitted) / sd) ** 2).sum()
-        of_means = (squares + _YEARS_OF_TRUST * of_bins) / (len(sd) - 1 + _YEARS_OF_TRUST)
+        of_mean = self._middles @ spread.sum(axis=1) / (expected.sum(axis=(1, 2)) * sd)[:, None]
+        squares, freedom = (((observed - fitted) / sd) ** 2).sum(), len(sd) - (of_mean**2).sum()
+        of_means = (squares + _YEARS_OF_TRUST * of_bins) / (max(freedom, 0) + _YEARS_OF_TRUST)
         weight = min(self._most, 1 / max(of_bins, of_means, 1e-12))
         if changed := abs(np.log(weight / self.weight)) > _SETTLED:
             self.weight = float(weight)

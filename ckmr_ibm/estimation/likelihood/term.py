@@ -113,6 +113,7 @@ class Term(ABC):
     """Those in which it reads the stock. With none, it reads only the biology."""
     parameters: Sequence[Parameter] = ()
     """Those that it adds to the model."""
+    learns_weight = False
 
     @abstractmethod
     def predict(self, state: State) -> np.ndarray:
@@ -128,8 +129,11 @@ class Term(ABC):
     def restrict(self, state: State) -> None:  # noqa: B027
         """Leave out the data that are impossible in this state, before the search starts."""
 
-    def reweigh(self, state: State) -> bool:
-        """Learn the data's weight from their scatter about a fit. Says whether it has changed."""
+    def reweigh(self, state: State, errors: Floats) -> bool:
+        """Learn the data's weight from their scatter about a fit. Says whether it has changed.
+
+        `errors[prediction, :]` times its transpose is the covariance of the fitted predictions.
+        """
         return False
 
     def completed(self, values: Values) -> Values:

@@ -25,6 +25,7 @@ from ckmr_ibm.commands.publisher import (
 from ckmr_ibm.commands.sources import TableSource, content_key, paths_among
 from ckmr_ibm.estimation import fit as fitting
 from ckmr_ibm.estimation.biology.beliefs import is_biological
+from ckmr_ibm.estimation.inference.profiles import profile_intervals
 from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.own_methods.estimator import estimate
 from ckmr_ibm.replicate.stages import ESTIMATE, settings_key
@@ -191,7 +192,7 @@ def _fitted(
     return FitResults(
         tables,
         (*inputs.warnings, *result.warnings),
-        (*notes, describe_biology(result.summary)),
+        (*notes, describe_biology(result.summary), *profile_intervals(result.profiles)),
         {"fit": result.summary},
         scenario=scenario,
         _sections=partial(_sections, tables, result.summary),

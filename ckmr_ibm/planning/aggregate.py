@@ -84,9 +84,7 @@ def _comparisons(truth: Truth, rng: np.random.Generator) -> pd.DataFrame:
     if sizes.sum() < 2:
         raise InputError("sampling.per_year: pairs need at least two samples. Take more.")
     comparisons = np.triu(pair_counts(sizes.astype(float)))
-    groups = group_cohorts(
-        truth.scenario.species.max_age, pd.DataFrame({"cohort": cohorts}), comparisons
-    )
+    groups = group_cohorts(truth.analysis, pd.DataFrame({"cohort": cohorts}), comparisons)
     layout = lay_out(truth.analysis, groups, distant_kin=False)
     stock = truth.dynamics.stock(truth.values, layout.matings)
     kinship = Kinship(layout, stock, truth.values, layout.members(stock))

@@ -61,6 +61,8 @@ def expected_groups(truth: Truth, viewer: Analysis, *, aware: bool) -> Groups:
         typed_comparisons=comparisons,
         haplotype_match=np.full((len(regions),) * 2, _haplotype_match(scenario)),
         stage=np.full(len(cohort), NO_STAGE),
+        killed=np.full(len(cohort), viewer.beliefs.sampling.lethal),
+        wild=np.ones(len(cohort), bool),
     )
     if aware and scenario.sampling.ageing != "exact" and _has_own_beliefs(truth, viewer):
         membership = _membership(truth, viewer, groups)

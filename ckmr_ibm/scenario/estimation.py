@@ -10,6 +10,7 @@ from ckmr_ibm.scenario.biology import Share
 from ckmr_ibm.scenario.methods import OwnMethod
 from ckmr_ibm.scenario.overrides import flatten, tables_by_dotted_key
 from ckmr_ibm.scenario.roles import simulated
+from kinfinding.formats.tables.columns import KIN_WITH_PARENT
 from kinfinding.support.strict import Table
 
 Correction = Literal[
@@ -27,6 +28,11 @@ Correction = Literal[
 Omission = Literal[
     "within-year", "within-haul", "mothers-in-birth-year", "fathers-in-birth-year", "recaptures"
 ]
+
+
+def whole_kinship(kind: str) -> str:
+    """HSP for MHSP, and POP for MOP and FOP."""
+    return KIN_WITH_PARENT.get(kind, (kind,))[0]
 
 
 class Prior(Table):
@@ -66,9 +72,11 @@ class Estimation(OwnMethod):
     pairs: Literal["detected", "true", "perturbed"] = "detected"
     """`detected`: from genotypes. `true`: from the pedigree. `perturbed`: true, with the errors of
     `injected`."""
-    kin: list[Literal["HSP", "MHSP", "POP"]] = Field(default=["HSP", "POP"])
+    kin: list[Literal["HSP", "MHSP", "POP", "MOP", "FOP"]] = Field(default=["HSP", "POP"])
     """The kinds of pair that were looked for, and are fitted. `MHSP` in place of `HSP` says that
-    only siblings with one mother were. With none, the fit is a conventional assessment."""
+    only siblings with one mother were, and `MOP` or `FOP` in place of `POP` that only mothers or
+    fathers were. With none, the fit is a conventional assessment, or in the adults-only model one
+    of recaptures alone."""
     compare: Annotated[
         Literal["all", "adults-with-juveniles"] | None, simulated(needs_individuals=bool)
     ] = None
@@ -80,7 +88,7 @@ class Estimation(OwnMethod):
     """Comparisons to leave out, with any pairs in them. `within-year` and `within-haul`: two
     samples of one year, or with one `haul` in the samples table. `mothers-in-birth-year` and
     `fathers-in-birth-year`: POPs with a parent that was sampled in the offspring's first year.
-    `recaptures`: the same animal in two years."""
+    `recaptures`: the same animal in two years, or on two visits."""
     cells: list[Annotated[list[int], Field(min_length=2, max_length=2)]] | None = None
     """The only pairs of cohorts that were compared, such as `[[2018, 2020], [2019, 2020]]`."""
     same_cohort: Literal["model", "drop", "pool"] = "drop"
@@ -163,8 +171,11 @@ class Estimation(OwnMethod):
             raise ValueError("philopatry and a separate trend need by_region = true. Set that")
         if self.model == "adults-only" and self.biomass_age is not None:
             raise ValueError('biomass_age needs model = "age-structured". Set that, or remove it')
-        if {"HSP", "MHSP"} <= {*self.kin}:
-            raise ValueError("kin has both HSP and MHSP, but HSP includes MHSP. Keep one of them")
+        for part, whole in ((part, whole_kinship(part)) for part in self.kin):
+            if part != whole and whole in self.kin:
+                raise ValueError(
+                    f"kin has both {whole} and {part}, which it includes. Keep one of them"
+                )
         for name in self.fixed.keys() & self.priors.keys():
             raise ValueError(f"{name} is both fixed and given a prior. Keep one of them")
         return self

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ckmr_ibm.tables.checks import repeats_note
-from kinfinding.formats.tables.columns import SEXES
+from kinfinding.formats.tables.columns import RECORDS, SEXES
 from kinfinding.formats.tables.layouts import Rename, check_filled, spelt_alike
 from kinfinding.formats.tables.reading import Column, read_whole_table
+from kinfinding.formats.tables.stages import FIRST_YEAR_STAGES, stage_word
 from kinfinding.formats.tables.units import IN_NUMBERS, IN_YEARS
 from kinfinding.formats.text.messages import counted
 from kinfinding.support.errors import InputError
@@ -27,6 +29,7 @@ COMPARISONS = (
             Column(f"age_{end}", "integer", required=False, minimum=0, units=IN_YEARS),
             Column(f"sex_{end}", "label", required=False, choices=SEXES),
             Column(f"region_{end}", "label", required=False),
+            *(replace(record, name=f"{record.name}_{end}") for record in RECORDS),
         )
     ),
     Column("comparisons", "integer", complete=True, minimum=0, units=IN_NUMBERS),
@@ -40,7 +43,9 @@ def read_comparisons(path: str | Path, *, rename: Rename = None) -> pd.DataFrame
     check_filled(path, table)
     for end in (1, 2):
         cohort, year, age = (f"{name}_{end}" for name in ("cohort", "sample_year", "age"))
+        newborn = table[f"stage_{end}"].map(stage_word).isin(FIRST_YEAR_STAGES)
         table[cohort] = table[cohort].fillna(table[year] - table.pop(age))
+        table[cohort] = table[cohort].fillna(table[year].where(newborn))
         if (undated := np.flatnonzero(table[cohort].isna())).size:
             raise InputError(
                 f"{path}: data row {undated[0] + 1:,} has no {cohort}. Fill it in, or give {year} "

@@ -13,6 +13,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ckmr_ibm.estimation.data.call_rates import KINDS
+from ckmr_ibm.estimation.data.records import visit_codes
 from ckmr_ibm.estimation.settings.given_data import FitData, labels, numbers
 from kinfinding.support.errors import InputError
 
@@ -51,7 +52,7 @@ def distinct_animals(data: FitData, warnings: list[str]) -> tuple[pd.DataFrame, 
 
 
 def with_recaptures(data: FitData, warnings: list[str]) -> tuple[pd.DataFrame, Pairs, pd.DataFrame]:
-    """Also `id, year`: each later year in which one of those animals was sampled again."""
+    """Also `id, year, visit` of each further sample of those animals. Visits become codes."""
     samples, pairs = data.samples, data.pairs
     assert samples is not None and pairs is not None
     ids = pd.Index(labels(samples, "id"))
@@ -73,7 +74,8 @@ def with_recaptures(data: FitData, warnings: list[str]) -> tuple[pd.DataFrame, P
     graph = coo_array((np.ones(len(links[0])), links), shape=(len(names),) * 2)
     animal = connected_components(graph, directed=False)[1]
 
-    by_year = np.argsort(numbers(samples, "sample_year"), kind="stable")
+    year, visit = numbers(samples, "sample_year"), visit_codes(samples)
+    by_year = np.lexsort((visit, year))
     sampled, earliest = np.unique(animal[by_year], return_index=True)
     row = np.full(len(names), -1)
     row[sampled] = by_year[earliest]
@@ -110,10 +112,10 @@ def with_recaptures(data: FitData, warnings: list[str]) -> tuple[pd.DataFrame, P
     if paired == kept.sum() > 2 and len(once.kin) < _SPARSE_PAIRS_PER_ANIMAL * paired:
         warnings.append(f"Every sample is in a kin pair. {_LIST_ALL}")
 
-    year, own = numbers(samples, "sample_year"), row[: len(ids)]
-    later = kept[own] & (year > year[own])
+    own = row[: len(ids)]
+    later = kept[own] & (own != np.arange(len(ids))) & np.isfinite(year)
     again = pd.DataFrame({"id": ids[own[later]], "year": year[later].astype(np.int64)})
-    return samples[kept], once, again.drop_duplicates()
+    return samples.assign(visit=visit)[kept], once, again.assign(visit=visit[later])
 
 
 def _once_each(pairs: Pairs, warnings: list[str], recaptures: bool) -> Pairs:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.estimation.data import layers
+from ckmr_ibm.estimation.data import layers, records
 from ckmr_ibm.estimation.data.ages import UNSEXED, sex_codes
 from ckmr_ibm.estimation.data.groups import (
     Groups,
@@ -18,7 +18,7 @@ from ckmr_ibm.estimation.data.groups import (
     stated_match,
 )
 from ckmr_ibm.estimation.settings.analysis import Analysis
-from ckmr_ibm.estimation.settings.given_data import NO_STAGE, labels, numbers
+from ckmr_ibm.estimation.settings.given_data import ADULT, NO_STAGE, labels, numbers
 from ckmr_ibm.scenario.curves import Floats
 from kinfinding.support.errors import InputError
 
@@ -36,7 +36,7 @@ def group_cells(
 ) -> tuple[Groups, Floats]:
     """The groups, and the pairs by `[layer, group, group]`. An empty count was not looked for."""
     comparisons, counts = numbers(table, "comparisons"), _counts(analysis, table, warnings)
-    ends, regions = _ends(analysis, table, parents="POP" in counts)
+    ends, regions = _ends(analysis, table, warnings, parents="POP" in counts)
     keys, group = distinct_rows(ends)
     one, other = group.reshape(2, -1)
     listed = set(zip(one[comparisons > 0], other[comparisons > 0], strict=True))
@@ -66,20 +66,20 @@ def group_cells(
     np.add.at(found, (layers.MOTHER + sex, first, second), np.nan_to_num(counts.get("POP", 0.0)))
 
     looked_for = {kin: matrix(comparisons * np.isfinite(count)) for kin, count in counts.items()}
-    groups = group_cohorts(analysis.beliefs.species.max_age, keys, matrix(comparisons), regions)
+    groups = group_cohorts(analysis, keys, matrix(comparisons), regions)
     groups = replace(groups, looked_for=looked_for)
     return _with_classes(analysis, groups, found), found
 
 
 def group_cohorts(
-    max_age: int, keys: pd.DataFrame, comparisons: Floats, regions: tuple[str, ...] = ("",)
+    analysis: Analysis, keys: pd.DataFrame, comparisons: Floats, regions: tuple[str, ...] = ("",)
 ) -> Groups:
     """An animal with no sample year is taken to have lived until the last cohort was born."""
-    cohort = keys["cohort"].to_numpy()
-    region, sex, year = (
-        keys[name].to_numpy() if name in keys else np.full(len(keys), unknown)
-        for name, unknown in (("region", 0), ("sex", UNSEXED), ("year", _UNKNOWN))
-    )
+    max_age, lethal = analysis.beliefs.species.max_age, analysis.beliefs.sampling.lethal
+    usual = {"region": 0, "sex": UNSEXED, "year": _UNKNOWN}
+    usual |= {"stage": NO_STAGE, "killed": lethal, "wild": True}
+    keys = keys.assign(**{name: value for name, value in usual.items() if name not in keys})
+    cohort, region, sex, year = keys[["cohort", "region", "sex", "year"]].to_numpy().T
     sampled = np.where(year == _UNKNOWN, np.minimum(cohort[-1], cohort + max_age), year)
     if ((sampled < cohort) | (sampled > cohort + max_age)).any():
         raise InputError(
@@ -101,8 +101,8 @@ def group_cohorts(
         comparisons=comparisons,
         typed_comparisons=np.zeros_like(comparisons),
         haplotype_match=np.ones((len(regions),) * 2),
-        stage=np.full(len(keys), NO_STAGE),
         year=year,
+        **records.attributes(keys),
     )
 
 
@@ -172,7 +172,7 @@ def _counts(analysis: Analysis, table: pd.DataFrame, warnings: list[str]) -> dic
 
 
 def _ends(
-    analysis: Analysis, table: pd.DataFrame, *, parents: bool
+    analysis: Analysis, table: pd.DataFrame, warnings: list[str], *, parents: bool
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """What is known of the first animal of each row, and then of the second."""
 
@@ -189,13 +189,23 @@ def _ends(
     regions, region = region_codes(analysis, names)
     sex = both(sex_codes, "sex")
     year = np.nan_to_num(both(numbers, "sample_year"), nan=_UNKNOWN)
+    columns = {
+        name: both(numbers if name == "lethal" else labels, name) for name in records.COLUMNS
+    }
+    own = records.recorded(analysis, pd.DataFrame(columns), "comparisons", False, warnings)
+    if parents and ((own["stage"] == ADULT) & (year == _UNKNOWN)).any():
+        warnings.append(
+            "comparisons: the stage of adults without a sample year is not used, as it does not "
+            "say when they were mature. Add sample_year_1."
+        )
+    own["stage"] = np.where(parents & (year != _UNKNOWN), own["stage"], NO_STAGE)
     ends = {
         "cohort": cohort,
         "region": region,
         "sex": sex if parents else UNSEXED,
         "year": year if parents or by_region else _UNKNOWN,
     }
-    return pd.DataFrame(ends), regions
+    return pd.DataFrame(ends | own), regions
 
 
 def _with_classes(analysis: Analysis, groups: Groups, found: Floats) -> Groups:

@@ -66,7 +66,11 @@ class Groups:
     haplotype_match: Floats
     """`[region, region]`: chance that two unrelated animals share a haplotype."""
     stage: np.ndarray
-    """Each group's recorded stage. It is `NO_STAGE` where stages are not used."""
+    """Each group's recorded stage. It is `NO_STAGE` where there is none."""
+    killed: np.ndarray
+    """Whether its animals were killed when they were sampled."""
+    wild: np.ndarray
+    """Whether their parents bred in the stock, and not in a hatchery."""
     membership: Membership | None = None
     """Absent if only the cohorts are known."""
     coarse: CoarseAges | None = None
@@ -82,10 +86,14 @@ class Groups:
     """By kinship, the comparisons in which it was looked for, if not in all."""
 
     @cached_property
+    def dated(self) -> np.ndarray:
+        """Whether each group has an age, and not only a range or a stage."""
+        return ~np.isin(np.arange(len(self.cohort)), self.coarse.groups if self.coarse else [])
+
+    @cached_property
     def same_cohort(self) -> np.ndarray:
         """`[group, group]`: whether both are filed as born in one year."""
-        dated = ~np.isin(np.arange(len(self.cohort)), self.coarse.groups if self.coarse else [])
-        return (self.cohort[:, None] == self.cohort) & dated[:, None] & dated
+        return (self.cohort[:, None] == self.cohort) & self.dated[:, None] & self.dated
 
     @property
     def cohorts(self) -> range:

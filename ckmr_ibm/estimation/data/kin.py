@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,7 +16,7 @@ from ckmr_ibm.estimation.data.cells import group_cells
 from ckmr_ibm.estimation.data.groups import Groups
 from ckmr_ibm.estimation.data.samples import Animals, group_samples
 from ckmr_ibm.estimation.settings.analysis import Analysis
-from ckmr_ibm.estimation.settings.given_data import FitData
+from ckmr_ibm.estimation.settings.given_data import NO_STAGE, FitData
 from ckmr_ibm.scenario.curves import Floats
 from kinfinding.support.errors import InputError
 
@@ -49,11 +50,30 @@ def found_kin(analysis: Analysis, data: FitData, warnings: list[str]) -> Kin:
     else:
         groups, found = group_cells(analysis, data.comparisons, warnings)
         available = tuple(groups.looked_for)
+    warnings += _unstated(analysis, groups)
     rates = CallRates()
     if "HSP" in analysis.settings.kin and "HSP" in available:
         total = max(np.triu(groups.comparisons).sum(), 1.0)
         rates = call_rates(analysis.settings, data, total, warnings)
     return Kin(groups, found, rates, available, animals)
+
+
+def _unstated(analysis: Analysis, groups: Groups) -> Iterator[str]:
+    """What the POPs rest on that no record says."""
+    if "POP" not in analysis.settings.kin:
+        return
+    if not all(analysis.parent_sexes) and "HSP" not in analysis.settings.kin:
+        seen, unseen = ("females", "Males") if analysis.parent_sexes[0] else ("males", "Females")
+        yield f"These POPs count only the {seen}. {unseen} are not estimated, but follow from them."
+    biology = analysis.beliefs.stated
+    mature = np.einsum("gsta,sa->g", groups.members, biology.maturity[0])
+    unsure = (groups.stage == NO_STAGE) & (mature > 0.05) & (mature < 0.95)
+    if biology.breeding.breeds_once and unsure.any():
+        yield (
+            "Samples without a stage are taken to be spawning only as often as others of their "
+            "age. If they came from the spawning grounds, the estimate is too low: give them the "
+            "stage adult, in the column stage, or stage_1 in counts."
+        )
 
 
 def no_pairs(groups: Groups) -> Floats:

@@ -53,6 +53,10 @@ def was_compared(analysis: Analysis, groups: Groups) -> np.ndarray:
     """`[layer, group, group]`: where the user says that each kinship was looked for."""
     settings, cohort = analysis.settings, groups.cohort
     compared = np.ones((len(LAYERS), len(cohort), len(cohort)), bool)
+    # The broodstock is no random part of the stock, so a hatchery animal can only be a parent.
+    compared[: FSP + 1] &= groups.wild[:, None] & groups.wild
+    compared[MOTHER:] &= groups.wild
+    compared[[MOTHER, FATHER]] &= np.array(analysis.parent_sexes)[:, None, None]
     if groups.adult is not None:
         compared[: FSP + 1] &= ~groups.adult[:, None] & ~groups.adult
         compared[MOTHER:] &= groups.adult[:, None] != groups.adult

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ckmr_ibm.estimation.data import records
 from ckmr_ibm.estimation.data.ages import UNSEXED, Ages, has_coarse_age, sample_ages, sex_codes
 from ckmr_ibm.estimation.data.animals import Pairs, with_recaptures
 from ckmr_ibm.estimation.data.coarse_ages import CoarseAges, age_windows, window_selection
@@ -31,9 +32,9 @@ from ckmr_ibm.estimation.settings.given_data import (
     labels,
     numbers,
     only_staged,
-    stage_codes,
 )
 from ckmr_ibm.scenario.curves import Floats
+from kinfinding.formats.text.messages import counted
 from kinfinding.support.errors import InputError
 
 _NOT_COARSE = -2
@@ -51,13 +52,14 @@ class Animals:
     pairs: Pairs
     ages: Ages
     recaptures: np.ndarray
-    """`[recapture, 2]`: the animal, and the later year."""
+    """`[recapture, 3]`: the animal, and the later year and visit."""
     records: pd.DataFrame
-    """Their rows of the sample table."""
+    """Their rows of the sample table, in which `visit` is counted from 0 in each year."""
 
 
 def group_samples(analysis: Analysis, data: FitData, warnings: list[str]) -> tuple[Groups, Animals]:
     samples, pairs, again = with_recaptures(data, warnings)
+    again = _on_other_visits(analysis, samples, again, warnings)
     usable = _present(np.isfinite(numbers(samples, "sample_year")), "sample_year", warnings)
     if analysis.settings.by_region:
         usable &= _present(labels(samples, "region") != "", "region", warnings)
@@ -75,7 +77,7 @@ def group_samples(analysis: Analysis, data: FitData, warnings: list[str]) -> tup
 
     year, sex = numbers(samples, "sample_year").astype(np.int64), sex_codes(samples)
     check_span(year, "samples: sample_year")
-    regions, keys = _filing_keys(analysis, samples, ages.nominal[aged], coarse)
+    regions, keys = _filing_keys(analysis, samples, ages.nominal[aged], coarse, warnings)
     keys, group = distinct_rows(keys)
     groups = _with_ages(analysis, keys, regions, group, year, sex, ages, coarse)
 
@@ -87,12 +89,32 @@ def group_samples(analysis: Analysis, data: FitData, warnings: list[str]) -> tup
         analysis, data, groups, group, hauls, haplotype, pairs, warnings
     )
     animal = pd.Index(labels(samples, "id")).get_indexer(again["id"])
-    recaptures = np.column_stack([animal, again["year"]])[animal >= 0]
+    recaptures = np.column_stack([animal, again["year"], again["visit"]])[animal >= 0]
     return groups, Animals(group, year, sex, haplotype, pairs, ages, recaptures, samples)
 
 
+def _on_other_visits(
+    analysis: Analysis, samples: pd.DataFrame, again: pd.DataFrame, warnings: list[str]
+) -> pd.DataFrame:
+    """One row for each later visit. Further samples of one visit are taken as replicates."""
+    first = samples.set_index("id").loc[again["id"]]
+    before, now = first[["sample_year", "visit"]].to_numpy(), again[["year", "visit"]].to_numpy()
+    same = (before == now).all(axis=1)
+    released = ~records.killed(analysis, first)
+    if (count := (same & released).sum()) and "recaptures" not in analysis.settings.not_compared:
+        warnings.append(
+            f"{counted(count, 'second sample')} of an animal in one year and visit: taken "
+            "as replicates. If they are recaptures, give every sample of that year its visit."
+        )
+    return again[~same].drop_duplicates()
+
+
 def _filing_keys(
-    analysis: Analysis, samples: pd.DataFrame, nominal: Floats, coarse: np.ndarray
+    analysis: Analysis,
+    samples: pd.DataFrame,
+    nominal: Floats,
+    coarse: np.ndarray,
+    warnings: list[str],
 ) -> tuple[tuple[str, ...], pd.DataFrame]:
     """Samples with the same row go in one group. Groups sort by these columns."""
     settings, biology = analysis.settings, analysis.beliefs.stated
@@ -102,12 +124,8 @@ def _filing_keys(
     apart = settings.compare == "adults-with-juveniles" or (
         settings.compare is None and (staged or biology.breeding.breeds_once)
     )
-    stage = stage_codes(samples) * (coarse | apart | biology.breeding.breeds_once)
-    if (stage < 0).any():
-        raise InputError(
-            f"samples: {labels(samples, 'stage')[stage < 0][0]!r} is not a stage. Write adult or "
-            "juvenile, or leave it empty."
-        )
+    own = records.recorded(analysis, samples, "samples", coarse | apart, warnings)
+    stage = own["stage"]
     low, high = (
         np.where(coarse, ends, _NOT_COARSE) for ends in age_windows(samples, biology.ages[-1])
     )
@@ -125,7 +143,7 @@ def _filing_keys(
         "cohort": year - age,
         "region": region,
         "adult": np.where(stage == NO_STAGE, mature, stage == ADULT) if apart else -1,
-        "stage": stage,
+        **own,
         "year": np.where(coarse | by_year, year, -1),
     }
     return regions, pd.DataFrame(keys | {"low": low, "high": high})
@@ -181,7 +199,7 @@ def _with_ages(
         membership=membership,
         coarse=coarse_ages,
         sizes=sizes,
-        stage=keys["stage"].to_numpy(),
+        **records.attributes(keys),
         adult=keys["adult"].to_numpy() > 0 if keys["adult"].min() >= 0 else None,
         year=keys["year"].to_numpy() if keys["year"].min() >= 0 else None,
     )

@@ -14,6 +14,7 @@ from ckmr_ibm.estimation.data.groups import Groups, pair_counts, stated_match
 from ckmr_ibm.estimation.settings.analysis import Analysis
 from ckmr_ibm.estimation.settings.given_data import FitData, labels
 from ckmr_ibm.scenario.curves import Floats
+from kinfinding.formats.text.messages import counted
 
 _UNLIKELY = 1e-4
 
@@ -42,6 +43,7 @@ def with_shared_parents(
     warnings: list[str],
 ) -> tuple[Groups, Pairs]:
     """A record that only the kin have is taken to be as likely for a mother's as for a father's."""
+    pairs = _of_parents_sought(analysis, pairs, warnings)
     half = pairs.kin == "HSP"
     sides = set(pairs.via[half])
     one_sided = "" in sides and len(sides) == 2 and not analysis.maternal_only
@@ -75,6 +77,18 @@ def with_shared_parents(
     return replace(
         groups, typed_comparisons=comparisons, haplotype_match=match, via_share=via_share
     ), pairs
+
+
+def _of_parents_sought(analysis: Analysis, pairs: Pairs, warnings: list[str]) -> Pairs:
+    """`via` tells the parent's sex even where its record does not."""
+    for parent, sought in zip(("mother", "father"), analysis.parent_sexes, strict=True):
+        if not sought and (others := (pairs.kin == "POP") & (pairs.via == parent)).any():
+            warnings.append(
+                f"estimation.kin has no {parent}s, so {counted(others.sum(), 'POP')} with one "
+                "could not be used."
+            )
+            return pairs.take(~others)
+    return pairs
 
 
 def _match_chances(

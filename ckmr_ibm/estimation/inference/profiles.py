@@ -18,6 +18,7 @@ from kinfinding.support.errors import InputError, suggest
 COLUMNS = ("quantity", "year", "value", "deviance", "converged")
 Row = tuple[str, int | None, float, float, bool]
 _HIGHEST_DEVIANCE = 8.0
+_ROOT_95 = 1.96
 _STEP_IN_SE = 0.4
 _MOST_POINTS = 20
 
@@ -32,6 +33,25 @@ def profile_table(
 
 def profile_rows(rows: Sequence[Row]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(COLUMNS)).astype({"year": "Int64"})
+
+
+def profile_intervals(profiles: pd.DataFrame) -> list[str]:
+    """A sentence for each profile. The root of a deviance is nearly straight between points."""
+    sentences = []
+    for (name, year), points in profiles.groupby(["quantity", "year"], dropna=False, sort=False):
+        value, deviance = points.sort_values("value")[["value", "deviance"]].to_numpy(float).T
+        root, best = np.sqrt(np.maximum(deviance, 0)), deviance.argmin()
+        ends = []
+        for side, beyond in ((slice(best, None, -1), "below"), (slice(best, None), "above")):
+            end = np.interp(_ROOT_95, np.maximum.accumulate(root[side]), value[side])
+            shown = f"{end:,.0f}" if abs(end) >= 100 else f"{end:.3g}"
+            ends.append(shown if root[side].max() >= _ROOT_95 else f"{shown} or {beyond}")
+        when = "" if pd.isna(year) else f" in {year}"
+        doubt = "" if points["converged"].all() else " Some of its points did not converge."
+        sentences.append(
+            f"The profile of {name}{when} gives a 95% interval from {ends[0]} to {ends[1]}.{doubt}"
+        )
+    return sentences
 
 
 def _profile(request: str, model: Model, optimum: Optimum, spread: Uncertainty) -> list[Row]:

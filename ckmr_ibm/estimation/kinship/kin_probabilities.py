@@ -98,10 +98,12 @@ class Kinship:
         return self._of_groups(self._of_groups(by_cohort).swapaxes(1, 2))
 
     def parent_offspring(self) -> np.ndarray:
-        """`[set, parent's sex, parent's group, offspring's group]`."""
+        """`[set, parent's sex, parent's group, offspring's group]`, for the sexes of parent that
+        were looked for. A hatchery animal has no parent in the stock."""
         by_sex = self._offspring
         both = self._of_groups(by_sex.reshape(len(by_sex), -1, by_sex.shape[3]))
-        return both.reshape(*by_sex.shape[:3], -1)
+        sought = np.array(self._layout.analysis.parent_sexes)[:, None, None]
+        return both.reshape(*by_sex.shape[:3], -1) * (sought & self._layout.groups.wild)
 
     def _of_groups(self, by_cohort: np.ndarray) -> np.ndarray:
         """Average the last axis, of cohorts, over each group's members."""

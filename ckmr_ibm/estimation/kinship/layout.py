@@ -57,8 +57,9 @@ class Layout:
         if not (coarse := groups.coarse):
             return members
         present = stock.numbers[:, :, coarse.year - stock.years.start].swapaxes(1, 2)
-        if self.analysis.beliefs.sampling.lethal:
-            present = present * stock.natural_survival[:, None]
+        # Lethal samples come from the catch, which follows natural mortality.
+        killed = groups.killed[coarse.groups, None, None]
+        present = present * np.where(killed, stock.natural_survival[:, None], 1)
         shares = coarse.members(present, stock.biology)
         members = members + np.zeros((len(shares), 1, 1, 1, 1), shares.dtype)
         when = np.searchsorted(groups.sample_years, coarse.year)

@@ -23,7 +23,8 @@ def p_pop(
         p_POP = alive(t to b) phi[s, a + b - t] / S[s, b]
 
     `alive` is 1 up to `t`. After that it is 0 for an animal that was killed, and the survival of
-    one that was released. The result is the mean over the sexes and ages in `members`.
+    one that was released. A recorded stage says whether it was mature in `t`, which the ogive in
+    `phi` then takes as given. The result is the mean over the sexes and ages in `members`.
     """
     groups, ages, cohorts = layout.groups, stock.biology.ages, layout.cohorts
     matings = range(cohorts.start - max(layout.delays), cohorts.stop)
@@ -31,28 +32,24 @@ def p_pop(
     age_then = ages[:, None] + lag
     if plus_group := stock.biology.species.plus_group:
         age_then = np.minimum(age_then, ages[-1])
-    # Up to its sampling year an animal is known to have been alive.
     once = stock.biology.breeding.breeds_once
-    released = not (layout.analysis.beliefs.sampling.lethal or once) and lag.max() > 0
-    possible = (
-        (age_then > 0) & (age_then <= ages[-1]) & (lag == 0 if once else (lag <= 0) | released)
-    )
-    age_then = np.where(possible, age_then, 0)
-    weight = _alive_after_release(stock, groups.sample_years, matings) if released else None
-    if fidelity:
-        stayed = fidelity.sample_to_breeding(np.abs(lag))
-        weight = stayed if weight is None else weight * stayed
+    possible = (age_then > 0) & (age_then <= ages[-1]) & ((lag == 0) | (not once))
+    released = ~groups.killed & (not once and lag.max() > 0)
 
     flat = members.reshape(*members.shape[:3], -1).swapaxes(1, 2)
     stages = groups.stage
     total = np.zeros((1, 2, len(stages), len(matings)))
-    for stage in np.unique(stages):
-        pups = _output_given_stage(stock, stage, age_then, lag)
+    for stage, lives_on in sorted(set(zip(stages, released, strict=True))):
+        alive = possible & ((lag <= 0) | lives_on)
+        pups = _output_given_stage(stock, stage, np.where(alive, age_then, 0), lag)
         if plus_group and stage != JUVENILE:
             pups = _with_plus_group(pups, stock, stage, groups.sample_years, lag[:, 0])
-        pups = pups if weight is None else pups * weight
-        of_stage = flat @ pups.reshape(*pups.shape[:2], -1, len(matings))
-        total = np.where((stages == stage)[:, None], of_stage, total)
+        if lives_on:
+            pups = pups * _alive_after_release(stock, groups.sample_years, matings)
+        if fidelity:
+            pups = pups * fidelity.sample_to_breeding(np.abs(lag))
+        of_kind = flat @ pups.reshape(*pups.shape[:2], -1, len(matings))
+        total = np.where(((stages == stage) & (released == lives_on))[:, None], of_kind, total)
     by_cohort = layout.at_mating(total.swapaxes(2, 3), matings.start, cohorts).swapaxes(2, 3)
     return by_cohort * layout.at_mating(stock.per_output, stock.years.start, cohorts)[:, :, None]
 

@@ -47,7 +47,7 @@ _EGGS = {"reproduction.may_die_before_birth": ["mother", "father"]}
 @np.errstate(all="ignore")
 def set_up(analysis: Analysis, data: FitData, warnings: list[str]) -> Model:
     """The model for these data, with any belief mended that the pairs plainly contradict."""
-    if not (data.has_kin and analysis.settings.kin):
+    if not (data.has_kin and (analysis.settings.kin or not analysis.age_structured)):
         return _without_kin(analysis, data, warnings)
     kin = found_kin(analysis, data, warnings)
     if analysis.singleton and (twins := (kin.found[_LITTER_MATES] * kin.groups.same_cohort).sum()):
@@ -162,7 +162,7 @@ def _kin_need_survival(analysis: Analysis, groups: Groups, available: Sequence[s
         return False
     siblings = "HSP" in analysis.settings.kin and "HSP" in available
     by_age = np.ptp(beliefs.stated.fecundity, axis=2).any() or analysis.uncertain
-    return bool(siblings or by_age or groups.coarse or not beliefs.sampling.lethal)
+    return bool(siblings or by_age or groups.coarse or not groups.killed.all())
 
 
 def _with_possible_pairs(analysis: Analysis, data: FitData, kin: Kin, warnings: list[str]) -> Model:
@@ -180,6 +180,11 @@ def _with_possible_pairs(analysis: Analysis, data: FitData, kin: Kin, warnings: 
                 "a prior; or add another cohort."
             )
         return model
+    if not settings.kin:
+        raise InputError(
+            "estimation.kin is empty, and there are no recaptures of released adults. Name the "
+            "kinds of pair that were looked for."
+        )
     if (parents := kin.found[layers.MOTHER :].sum()) and "POP" in model.pairs.kin:
         laying = replace(analysis, beliefs=analysis.beliefs.with_values(_EGGS))
         model = build_model(laying, data, kin, [])

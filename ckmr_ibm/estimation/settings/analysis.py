@@ -23,7 +23,7 @@ from ckmr_ibm.estimation.parameters.vector import check_given
 from ckmr_ibm.estimation.settings.given_data import FitData, labels, numbers
 from ckmr_ibm.estimation.settings.short_scenario import completed
 from ckmr_ibm.scenario.biology import Reproduction
-from ckmr_ibm.scenario.estimation import Correction, Estimation
+from ckmr_ibm.scenario.estimation import Correction, Estimation, whole_kinship
 from ckmr_ibm.scenario.fleets import Fishery, fleet_key
 from ckmr_ibm.scenario.keys import role
 from ckmr_ibm.scenario.loading import assumed_scenario
@@ -59,6 +59,8 @@ class Analysis:
     """Whether a litter is a single pup."""
     maternal_only: bool
     """Whether paternal half siblings were not looked for."""
+    parent_sexes: tuple[bool, bool]
+    """Whether POPs count mothers, and whether they count fathers."""
     unread: tuple[str, ...]
     """Keys of `estimation.assumed` that the fit is not known to read."""
     measured_gears: tuple[str, ...]
@@ -133,7 +135,8 @@ def read_scenario(scenario: Scenario, data: FitData | None = None) -> Analysis:
     corrections = [*settings.account_for, *_implied_corrections(settings)]
     if calibrated or (estimates_growth and scenario.sampling.ageing == "length"):
         corrections.append("ageing-error")
-    kin = ["HSP" if kind == "MHSP" else kind for kind in settings.kin]
+    kin = list(dict.fromkeys(map(whole_kinship, settings.kin)))
+    mothers, fathers = ("MOP" in settings.kin, "FOP" in settings.kin)
     return Analysis(
         settings.model_copy(update={"account_for": list(dict.fromkeys(corrections)), "kin": kin}),
         _with_given_values(beliefs, settings),
@@ -147,6 +150,7 @@ def read_scenario(scenario: Scenario, data: FitData | None = None) -> Analysis:
         scenario.fishery != Fishery() or bool(scenario.fleets),
         _has_one_pup(scenario.reproduction),
         "MHSP" in settings.kin,
+        (mothers or not fathers, fathers or not mothers),
         assumed_keys,
         _measured_gears(beliefs, data) if settings.model == "age-structured" else (),
     )

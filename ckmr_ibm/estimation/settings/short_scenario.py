@@ -17,6 +17,7 @@ from ckmr_ibm.estimation.settings.given_data import (
     stage_codes,
 )
 from ckmr_ibm.scenario.curves import Floats
+from ckmr_ibm.scenario.estimation import whole_kinship
 from ckmr_ibm.scenario.fleets import Selectivity
 from ckmr_ibm.scenario.partial import (
     FIRST_YEAR,
@@ -69,8 +70,12 @@ def completed(scenario: Scenario, data: FitData) -> Scenario:
     if MAX_AGE in absent:
         oldest = _oldest(scenario, data, int(sampled.max() - born.min()))
         changes["species"] = scenario.species.model_copy(update={"max_age": oldest})
-    if absent & {*MATURITY} and not _has_parents(data) and len(settings.kin) > 1:
-        kin = [kind for kind in settings.kin if kind != "POP"]
+    if (
+        absent & {*MATURITY}
+        and not _has_parents(data)
+        and "HSP" in map(whole_kinship, settings.kin)
+    ):
+        kin = [kind for kind in settings.kin if whole_kinship(kind) != "POP"]
         changes["estimation"] = settings.model_copy(update={"kin": kin})
     return scenario.model_copy(update=changes)
 
@@ -112,11 +117,8 @@ def _needs(scenario: Scenario, data: FitData) -> Iterator[tuple[tuple[str, ...],
         ):
             yield MATURITY, "for samples whose ages are not exact"
     adults_by_stage = samples is not None and settings.compare != "all" and _stages_suffice(samples)
-    if (
-        "POP" in settings.kin
-        and (_has_parents(data) or len(settings.kin) == 1)
-        and not adults_by_stage
-    ):
+    kinds = set(map(whole_kinship, settings.kin))
+    if "POP" in kinds and (_has_parents(data) or len(kinds) == 1) and not adults_by_stage:
         yield MATURITY, "to know who could be a parent"
     if settings.compare == "adults-with-juveniles" and not adults_by_stage:
         yield MATURITY, "to tell adults from juveniles"
@@ -124,7 +126,7 @@ def _needs(scenario: Scenario, data: FitData) -> Iterator[tuple[tuple[str, ...],
         "false-positives" in settings.account_for
         and (settings.third_order_rate or (data.kinfinding or {}).get("call_rates"))
     )
-    if distant and settings.kin != ["POP"]:
+    if distant and "HSP" in kinds:
         yield MATURITY, "for the aunts and grandparents among the half siblings"
     if settings.philopatry or "juvenile_movement" in settings.separate:
         yield MATURITY, "for movement before and after maturity"

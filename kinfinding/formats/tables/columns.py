@@ -52,22 +52,30 @@ _KIN = _choices(
 )
 _PARENTS = _choices({"mother": "mother maternal dam", "father": "father paternal sire"})
 _TRUTHS = _choices({True: "true t yes y 1", False: "false f no n 0"})
+_FATES = _TRUTHS | _choices({True: "killed dead lethal", False: "released alive nonlethal"})
 
 _ID = Column("id", complete=True, unique=True)
 SEX = Column("sex", "label", required=False, choices=SEXES)
 FLEET = Column("fleet", "label", required=False)
 AGE_SD = Column("age_sd", "number", required=False, minimum=0, units=IN_YEARS)
 LENGTH = Column("length_cm", "number", required=False, minimum=0, units=IN_CM)
+RECORDS = (
+    Column("stage", "label", required=False),
+    Column("lethal", "label", required=False, choices=_FATES),
+    Column("origin", "label", required=False),
+)
+"""Of a sample, or of either end of a cell of comparisons."""
 
 SAMPLES = (
     _ID,
-    Column("sample_year", "year", required=False),
+    Column("sample_year", "year", required=False, dates=True),
     SEX,
     Column("age", "number", required=False, minimum=0, units=IN_YEARS, ages=True),
     AGE_SD,
     Column("min_age", "number", required=False, minimum=0, units=IN_YEARS),
     Column("max_age", "number", required=False, minimum=0, units=IN_YEARS),
-    Column("stage", "label", required=False),
+    *RECORDS,
+    Column("visit", "label", required=False),
     Column("haul", "label", required=False),
     LENGTH,
     Column("haplotype", "label", required=False),

@@ -53,9 +53,13 @@ def read_samples(
     lengths: LengthUse | None = None,
     extra: Sequence[Column] = (),
 ) -> pd.DataFrame:
-    """Only `id` is needed. An age that is not given follows from a cohort column."""
+    """Only `id` is needed. An age that is not given follows from a cohort column, and a
+    visit from a date."""
     table = read_filled(path, [*with_length(SAMPLES, lengths), *extra], rename)
     cohort = table.pop("cohort")
+    if "date" in table:
+        dates = table.pop("date")
+        table["visit"] = dates if table["visit"].isna().all() else table["visit"]
     implied = (table["sample_year"] - cohort).astype(float)
     if (implied < 0).any():
         raise InputError(

@@ -147,7 +147,10 @@ def _values(
             f"min_{column.name}": np.where(grouped, values, np.nan),
         }
     whole = column.kind in ("integer", "year") and not np.isnan(values).any()
-    return {column.name: values.astype(np.int64) if whole else values}
+    found = {column.name: values.astype(np.int64) if whole else values}
+    if column.dates and any(dates := list(map(cells.date_in, written))):
+        found["date"] = np.array(dates, object)[codes]
+    return found
 
 
 def _in_plus_group(

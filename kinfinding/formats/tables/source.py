@@ -44,6 +44,8 @@ class Column:
     """Take `YOY` and `3+`. A plus group is missing here, with its least age in `min_NAME`."""
     dispensable: bool = False
     """If a value cannot be read, the whole column is left out with a warning, and not refused."""
+    dates: bool = False
+    """If any of these years is written as a date, the dates come back too, as text in `date`."""
 
 
 class Source:

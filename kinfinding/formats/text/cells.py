@@ -146,6 +146,12 @@ def parse_whole(cell: str, decimal: str | None) -> float:
     return value
 
 
+def date_in(cell: str) -> str | None:
+    """The cell less any time of day, if it is a date."""
+    is_date = any(pattern.fullmatch(cell) for pattern in _DATES)
+    return re.sub(f"{_TIME}$", "", cell) if is_date else None
+
+
 def parse_year(cell: str, decimal: str | None) -> float:
     """A year, or the year of a date, for which the order of day and month does not matter."""
     for pattern in _DATES:

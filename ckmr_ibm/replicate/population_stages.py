@@ -12,6 +12,7 @@ import pandas as pd
 from ckmr_ibm.genetics.mtdna import assign_haplotypes
 from ckmr_ibm.population.ledger import true_biomass
 from ckmr_ibm.population.pedigree.true_kin import true_pairs
+from ckmr_ibm.population.schedule import with_stated_biomass
 from ckmr_ibm.population.simulation import SimulatedPopulation, simulate_population
 from ckmr_ibm.replicate.stages import (
     POPULATION,
@@ -42,7 +43,8 @@ class PopulationStages:
         self._done: dict[tuple[str, str], Any] = {}
 
     def true_scenario(self, scenario: Scenario) -> Scenario:
-        """What is simulated. In a blind trial it differs from the scenario that the analyst has."""
+        """What is simulated: scaled to its stated biomass, and in a blind trial drawn anew."""
+        scenario = with_stated_biomass(scenario)
         if scenario.blind == Blind():
             return scenario
         from ckmr_ibm.planning.blind import true_scenario  # It imports the estimator.

@@ -33,6 +33,8 @@ def assess(
     """Run `status.method` on the fishery's records. `risk` needs `project`, `cpue` `logbook`."""
     believed = assumed_scenario(scenario)
     status = believed.status
+    if status.method in ("catch-only", "production", "risk"):
+        catches = _yearly_tonnes(catches)
     if status.method == "catch-only":
         return catch_only(catch_series(catches), status, seed)
     if status.method == "production":
@@ -47,6 +49,15 @@ def assess(
     if status.method == "risk" and project:
         return _forecast(believed, catches, project, seed)
     raise ValueError(f"status.method {status.method!r} cannot be assessed with these arguments.")
+
+
+def _yearly_tonnes(catches: pd.DataFrame) -> pd.DataFrame:
+    if "numbers" in catches:
+        raise InputError(
+            "status.method: needs catches in tonnes, but a fleet has catch_numbers. Give its "
+            "catch_tonnes instead."
+        )
+    return catches.groupby("year", as_index=False)[["tonnes"]].sum()
 
 
 def _forecast(

@@ -28,7 +28,10 @@ def daughters_per_female(scenario: Scenario) -> Floats:
 
 def unfished_maternity(scenario: Scenario) -> Floats:
     survival = np.exp(-life_history(scenario).mortality[FEMALE])
-    return survivorship(survival) * daughters_per_female(scenario)
+    ages = np.arange(len(survival))
+    if scenario.species.plus_group:  # Until a millionth of it is left.
+        ages = np.r_[ages, np.full(int(np.log(1e-6) / np.log(survival[-1] + 1e-300)), ages[-1])]
+    return survivorship(survival[ages]) * daughters_per_female(scenario)[ages]
 
 
 def generation_length(scenario: Scenario) -> float:

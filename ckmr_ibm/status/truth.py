@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ckmr_ibm.scenario.curves import FEMALE, life_history
+from ckmr_ibm.scenario.curves import FEMALE, Floats, life_history
 from ckmr_ibm.scenario.schema import Scenario
+from ckmr_ibm.scenario.stock import DensityDependence
 from ckmr_ibm.status import red_list
 from ckmr_ibm.status.assessment import slope_weights
 from ckmr_ibm.status.life_table import (
@@ -52,8 +53,17 @@ def true_status(scenario: Scenario, quantities: pd.DataFrame) -> pd.DataFrame:
     else:
         biomass = by_year("exploitable_biomass")
         values = {"biomass_change": biomass.iloc[-1] / biomass.iloc[0]}
-        if points := reference_points(scenario):
-            values |= {"r": 2 * points["fmsy"], "k": points["k"], "msy": points["msy"]}
+        recent = None
+        if scenario.fleets:  # These methods know one rate, that of the whole exploitable biomass.
+            values["harvest_rate"] = by_year("catch") / biomass
+            rates = np.array([by_year(f"harvest_rate[{name}]") for name in scenario.all_fleets]).T
+            recent = next((year for year in rates[::-1] if year.any()), None)
+        if points := reference_points(scenario, recent):
+            values |= {
+                "r": 2 * points["msy"] / points["bmsy"],
+                "k": points["k"],
+                "msy": points["msy"],
+            }
             values["b_bmsy"] = biomass / points["bmsy"]
             values["f_fmsy"] = by_year("harvest_rate") / points["fmsy"]
     return _long(values)
@@ -67,7 +77,8 @@ def true_index(quantities: pd.DataFrame, years: np.ndarray) -> pd.DataFrame:
 
 
 def true_catches(quantities: pd.DataFrame, years: np.ndarray) -> pd.DataFrame:
-    catch = _by_year(quantities, "catch").reindex(years)
+    catch = _by_year(quantities, "catch").add(_by_year(quantities, "released_alive"), fill_value=0)
+    catch = catch.reindex(years)
     return _long({"catch": catch, "total_catch": catch.sum(skipna=False)})
 
 
@@ -88,23 +99,55 @@ def _true_trend(biomass: pd.Series, generation: float) -> dict[str, Any]:
     }
 
 
-def reference_points(scenario: Scenario) -> dict[str, float] | None:
-    """From the equilibrium yield of the age-structured stock. Without crowding it has none."""
-    crowding, capacity = scenario.population.density_dependence, scenario.population.capacity
-    if crowding is None or capacity is None or unfished_maternity(scenario).sum() <= 1:
+def reference_points(scenario: Scenario, rates: Floats | None = None) -> dict[str, float] | None:
+    """From the equilibrium yield of the age-structured stock, if it has density dependence.
+
+    The fleets kill in the proportions of `rates`, or else alike, with the gear of the last year.
+    """
+    density, capacity = scenario.population.density_dependence, scenario.population.capacity
+    if density is None or capacity is None:
+        return None
+    if density.steepness is None and unfished_maternity(scenario).sum() <= 1:
         return None
     life, female_share = life_history(scenario), scenario.reproduction.female_share
-    natural = np.exp(-life.mortality)
-    alive = survivorship(natural * (1 - _HARVEST_RATES[:, None, None] * life.selectivity))
+    fishing = life.fleets.during(scenario.population.last_year)
+    rates = np.ones(len(fishing.gears)) if rates is None else rates
+    shares, tonnes = rates / rates.sum(), fishing.selectivity * fishing.weight / 1000
+    natural, selectivity = np.exp(-life.mortality), np.tensordot(shares, fishing.selectivity, 1)
+    survival = natural * (1 - _HARVEST_RATES[:, None, None] * selectivity)
+    alive = survivorship(survival)
+    if life.plus_group:
+        alive[..., -1] /= 1 - survival[..., -1]
     replacement = alive[:, FEMALE] @ daughters_per_female(scenario)
     daughters = capacity / alive[:, FEMALE, 1:].sum(axis=1).clip(1e-12)
-    if crowding.model == "beverton-holt":
-        daughters = daughters[0] * (1 - 1 / replacement.clip(1)) / (1 - 1 / replacement[0])
-    per_pup = (alive * natural * life.selectivity * life.weight / 1000).sum(axis=2)
-    biomass = (replacement > 1) * daughters * (per_pup @ [1, (1 - female_share) / female_share])
-    best = np.argmax(biomass * _HARVEST_RATES)
-    fmsy, bmsy = _HARVEST_RATES[best], biomass[best]
-    return {"k": biomass[0], "msy": fmsy * bmsy, "bmsy": bmsy, "fmsy": fmsy}
+    if density.model == "ceiling":
+        daughters = daughters * (replacement > 1)
+    else:
+        daughters = daughters[0] * _relative_recruits(density, replacement.clip(1e-12))
+    by_sex = np.array([[1], [(1 - female_share) / female_share]])
+    numbers = daughters[:, None, None] * alive * natural * by_sex
+    biomass = np.tensordot(numbers, tonnes.max(axis=0))
+    yields = _HARVEST_RATES * np.tensordot(numbers, np.tensordot(shares, tonnes, 1))
+    best = np.argmax(yields)
+    return {
+        "k": biomass[0],
+        "msy": yields[best],
+        "bmsy": biomass[best],
+        "fmsy": _HARVEST_RATES[best],
+    }
+
+
+def _relative_recruits(density: DensityDependence, daughters: Floats) -> Floats:
+    """`R / R0` where a female replaces herself, from her lifetime daughters: unfished ones first."""
+    unfished = daughters[0]
+    if (h := density.steepness) is not None:
+        pups = (4 * h * daughters / unfished - 1 + h) / (5 * h - 1)
+    elif density.z_frac is not None and density.beta is not None:
+        power = 1 - (1 - np.log(daughters) / np.log(unfished)) / density.z_frac
+        pups = power.clip(0) ** (1 / density.beta)
+    else:
+        pups = (daughters - 1) / (unfished - 1)
+    return pups.clip(0) * unfished / daughters
 
 
 def _long(values: Mapping[str, Any]) -> pd.DataFrame:

@@ -168,6 +168,10 @@ def beside_truth(result: Assessment, source: Source, method: str, status: Status
         return result
     in_memory = isinstance(source, Results)
     scenario = load_scenario(scenario_in(source) if in_memory else Path(str(source), _SIMULATED[0]))
+    if scenario.population.biomass:
+        from ckmr_ibm.population.schedule import with_stated_biomass  # It imports numba.
+
+        scenario = with_stated_biomass(scenario)
     analysis = {"status": status.model_copy(update={"method": method})}
     derived = true_status(scenario.model_copy(update=analysis), quantities)
     truth = pd.concat([quantities.astype({"year": "Int64"}), derived])  # Or pandas 2 warns.

@@ -173,7 +173,7 @@ class Animals:
         # The younger take random places, and the older that stood there go to the end.
         places = self._rng.choice(young + old, young, replace=False)
         displaced = places[places < old]
-        free = np.setdiff1d(np.arange(old, old + young), places, assume_unique=True)
+        free = old + np.flatnonzero(np.bincount(places[places >= old] - old, minlength=young) == 0)
         young_start, old_start = self.start[sex, -2:]
         for column in self._columns.values():
             block = column[self._used : self._used + young + old]

@@ -15,6 +15,7 @@ from ckmr_ibm.population.harvest import Harvest, exploitable_tonnes
 from ckmr_ibm.population.yearly_rates import YearlyRates
 from ckmr_ibm.scenario.catches import scaled
 from ckmr_ibm.scenario.curves import FEMALE, MALE, Floats, LifeHistory, life_history
+from ckmr_ibm.scenario.fleets import fleet_key
 from ckmr_ibm.scenario.schema import Scenario
 from kinfinding.support.errors import InputError
 from kinfinding.support.resources import available_memory
@@ -188,6 +189,12 @@ class Schedule:
 
     def _burn_in_warnings(self, burn_in: int, needed: int, trending: int) -> tuple[str, ...]:
         warnings = []
+        for name, fleet in self._scenario.all_fleets.items():
+            if self._starts_unfished and fleet.harvest_rate and fleet.catches is not None:
+                warnings.append(
+                    f"{fleet_key(name)}.harvest_rate has no effect, because the burn-in is "
+                    "unfished and the catches hold after it."
+                )
         if burn_in < needed:
             warnings.append(
                 f"population.burn_in_years is {burn_in}, but the samples' great-grandparents are "

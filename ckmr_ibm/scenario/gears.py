@@ -147,7 +147,7 @@ class Fleets:
     def __init__(self, tables: Mapping[str, Fleet], sizes: Sizes) -> None:
         self.names, self._tables, self._sizes = tuple(tables), tables, sizes
         self.change_years = sorted({int(year) for t in tables.values() for year in t.changes})
-        self._gears: dict[tuple[int, int], Gear] = {}
+        self._gears: dict[tuple[str, int], Gear] = {}
         self._periods: dict[int, Fishing] = {}
 
     def gear(self, name: str, year: float) -> Gear:
@@ -157,10 +157,11 @@ class Fleets:
             return self.gear(fleet.selectivity, year)
         females: Any = None
         males: Any = None
-        for period in _until(fleet, year):
+        periods = [p for p in _until(fleet, year) if p.selectivity or p.male_selectivity]
+        for period in periods:
             females = period.selectivity or females
             males = period.male_selectivity or period.selectivity or males
-        if (key := (id(females), id(males))) not in self._gears:
+        if (key := (name, len(periods))) not in self._gears:
             self._gears[key] = Gear((females, males), self._sizes)
         return self._gears[key]
 

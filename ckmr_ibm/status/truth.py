@@ -138,7 +138,7 @@ def reference_points(scenario: Scenario, rates: Floats | None = None) -> dict[st
 
 
 def _relative_recruits(density: DensityDependence, daughters: Floats) -> Floats:
-    """`R / R0` where a female replaces herself, from her lifetime daughters: unfished ones first."""
+    """`R / R0` where a female replaces herself, from her lifetime daughters, unfished first."""
     unfished = daughters[0]
     if (h := density.steepness) is not None:
         pups = (4 * h * daughters / unfished - 1 + h) / (5 * h - 1)

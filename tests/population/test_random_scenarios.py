@@ -14,9 +14,16 @@ GEARS = [
     {"shape": "table", "values": [1.0]},
     {"shape": "table", "values": [1.0, 0.0]},
     {"shape": "dome", "peak_age": 2.0, "width": 0.2},
+    {"shape": "dome", "peak_length": 90.0, "width": 1.0},
 ]
+BANNED = {"2003": {"retained_share": 0.0, "release_mortality": 0.0}}
 CHOICES = {
-    "species": {"max_age": [2, 4, 30], "pup_survival": [1.0], "growth.cv": [0.3]},
+    "species": {
+        "max_age": [2, 4, 30],
+        "pup_survival": [1.0],
+        "growth.cv": [0.3],
+        "plus_group": [True],
+    },
     "reproduction": {
         "litter_size": [0.5, 40.0],
         "litter_distribution": ["poisson", "negative-binomial"],
@@ -36,14 +43,28 @@ CHOICES = {
     },
     "population": {
         "burn_in_years": [0, 1],
-        "density_dependence": [{"model": "ceiling"}, {"model": "beverton-holt", "capacity": 100}],
+        "density_dependence": [
+            {"model": "ceiling"},
+            {"model": "beverton-holt", "capacity": 100},
+            {"steepness": 1.0},
+            {"z_frac": 1.0, "beta": 20.0, "capacity": 100},
+        ],
+        "biomass": [{"year": 2004, "tonnes": 20.0}],
     },
     "fishery": {
         "harvest_rate": [0.0, 0.2, 0.99],
         "catch_tonnes": [0.0, 1.0, [1e9, 0.0]],
         "selectivity": GEARS,
         "cutoff": [0.9],
+        "changes": [BANNED],
     },
+    "fleets": {
+        "other": [
+            *({"selectivity": gear, "catch_numbers": [0.0, 30.0, 1e9, 5.0]} for gear in GEARS),
+            {"selectivity": GEARS[-1], "harvest_rate": 0.3, "changes": BANNED},
+        ]
+    },
+    "monitoring": {"lengths_per_year": [20], "lengths_effective_n": [0.1]},
     "sampling": {
         "lethal": [False],
         "selectivity": GEARS,
@@ -76,7 +97,9 @@ def test_runs_or_explains(tables):
         return
     counts, pedigree = numbers(population), population.pedigree
     assert len(population.samples) == 2 * tables["sampling"]["per_year"]
-    assert np.all(counts[1:, :, 1:] <= counts[:-1, :, :-1])
+    survivors = counts[:-1, :, :-1].copy()
+    survivors[..., -1] += counts[:-1, :, -1] * tables["species"].get("plus_group", False)
+    assert np.all(counts[1:, :, 1:] <= survivors)
     assert np.isfinite(population.quantities["truth"]).all()
     assert np.isfinite(population.index["index"]).all()
     animals = population.true_samples["animal"].tolist()

@@ -23,6 +23,11 @@ from ckmr_ibm.status.life_table import generation_length, unfished_maternity
 from ckmr_ibm.status.risk import stage_risk
 from kinfinding.support.roots import euler_lotka
 
+_NO_PLUS_GROUP = (
+    "This method has no plus group: its females die at species.max_age, so r is too low. Set "
+    "max_age to the age of the oldest animals."
+)
+
 
 def status_risk(
     source: str | Path | Mapping[str, Any] | Results,
@@ -140,6 +145,8 @@ def status_growth_rate(
         own = euler_lotka(unfished_maternity(scenario))
         note = f"With the scenario's own mortality and pup survival instead, r is {own:.3f}."
         result, name = replace(result, notes=(*result.notes, note)), scenario.species.name
+        if scenario.species.plus_group:
+            result = replace(result, warnings=(*result.warnings, _NO_PLUS_GROUP))
         used |= scenario.model_dump(include={"species", "reproduction"}, exclude_none=True)
     results = status_results(result, out)
     return publish(

@@ -6,6 +6,7 @@ start and the fitted recruitment sd, and computes no standard errors.
 
 from __future__ import annotations
 
+import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from time import process_time
@@ -38,6 +39,10 @@ ERRORS = {
 ADULTS_ONLY = {"estimation.model": "adults-only", "estimation.by_sex": True}
 UNCERTAIN = {"estimation.biology": "uncertain"}
 WITH_GROWTH = {"sampling.ageing": "length", "sampling.aged_animals": 150}
+RECORDS = {
+    "estimation.use_index": True,
+    "monitoring": {"index_first_year": 1986, "lengths_first_year": 1993, "lengths_per_year": 200},
+}
 CASES = {
     "the paper's model": ("mako-ideal", {}, True),
     "every correction": ("mako", ERRORS, True),
@@ -87,6 +92,22 @@ def main() -> None:
         print(line, flush=True)
 
 
+def assessment() -> None:
+    """From 1950, with 12 fleets, 6 indices, lengths, and selectivity estimated."""
+    scenario = load_scenario("mako-atlantic", RECORDS | ERRORS)
+    data = Replicate(1).fit_data(scenario)
+    no_kin = load_scenario(scenario, {"estimation.kin": []})
+    for label, each in (("Atlantic mako, no kin", no_kin), ("Atlantic mako, with kin", scenario)):
+        tracemalloc.start()
+        fit(each, data)
+        peak = tracemalloc.get_traced_memory()[1] / 2**20
+        tracemalloc.stop()
+        print(
+            f"{label:36}{seconds(partial(fit, each, data), 3):7.3f}   arrays peak at {peak:.0f} MB"
+        )
+
+
 if __name__ == "__main__":
     with threadpool_limits(1):
         main()
+        assessment()

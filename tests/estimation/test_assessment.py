@@ -53,7 +53,7 @@ def test_selectivity_and_the_weight_of_lengths_are_learnt_and_kin_add_precision(
     spread = [row(each.estimates, "adults", 2020)["se"] for each in (without, with_kin)]
     assert spread[1] < 0.7 * spread[0]
     assert "comparisons" not in without.tables
-    assert {"Catches", "Depletion", "Fit to the indices", "Fit to the lengths"} <= set(
+    assert {"catches", "depletion", "fit_to_the_indices", "fit_to_the_lengths"} <= set(
         without.figures()
     )
 

@@ -79,7 +79,8 @@ class Truth:
     def catch_at_age(self, draw: Callable[[int, Floats], np.ndarray]) -> pd.DataFrame:
         """`draw` turns a number of animals and their shares into counts."""
         wanted = self.scenario.sampling.catch_at_age_per_year
-        span = range(self.stock.years.start, max(self.scenario.sampling.years) + 1)
+        first = max(self.stock.years.start, self.scenario.sampling.catch_at_age_first_year or 0)
+        span = range(first, max(self.scenario.sampling.years) + 1)
         caught = {(y, f): self.killed(y)[f].ravel() for y in span for f in self._sampled_fleets()}
         counts = {key: draw(wanted, c / c.sum()) for key, c in caught.items() if wanted and c.any()}
         when, sex, age = np.indices((len(counts), *self.life.length.shape)).reshape(3, -1)

@@ -66,6 +66,7 @@ def aged_catch(
     sampling, names = scenario.sampling, np.array(list(scenario.all_fleets))
     wanted = sampling.catch_at_age_per_year
     due = (ledger.years <= max(sampling.years)) & (wanted > 0)
+    due &= ledger.years >= (sampling.catch_at_age_first_year or 0)
     is_aged = np.array([sampling.fleet in (None, name) for name in names])
     caught = ledger.caught * is_aged[:, None, None]
     totals = caught.sum(axis=(2, 3))

@@ -68,6 +68,24 @@ def with_stated_biomass(scenario: Scenario) -> Scenario:
     return scaled(scenario, stated.tonnes / tonnes)
 
 
+def check_catches(scenario: Scenario, life: LifeHistory) -> None:
+    """Refuse a history that even the expected stock cannot supply. Bad luck only caps a catch."""
+    population = scenario.population
+    if not scenario.fleets and population.start != "unfished":
+        return
+    schedule = Schedule(scenario, life, None)
+    for year, stock in zip(
+        schedule.years, schedule.expected(schedule.founders(), schedule.years), strict=False
+    ):
+        effort = schedule.harvest.effort(year, stock.census[FEMALE, 1:].sum(), stock.before_harvest)
+        if year >= population.first_year and effort.tonnes_short is not None:
+            raise InputError(
+                f"The stock cannot supply the catch of {year}: even with steady recruitment, "
+                f"{effort.tonnes_short:,.3g} t could not be taken. Check the catches' unit and the "
+                "selectivity, raise population.females, or end the run earlier."
+            )
+
+
 class Schedule:
     def __init__(
         self, scenario: Scenario, life: LifeHistory, seed: np.random.SeedSequence | None

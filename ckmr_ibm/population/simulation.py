@@ -27,7 +27,7 @@ from ckmr_ibm.population.logbook import logbook_tables
 from ckmr_ibm.population.pedigree.arrays import Pedigree
 from ckmr_ibm.population.regions import Regions
 from ckmr_ibm.population.sampling import Sampler
-from ckmr_ibm.population.schedule import Schedule, check_memory, with_stated_biomass
+from ckmr_ibm.population.schedule import Schedule, check_catches, check_memory, with_stated_biomass
 from ckmr_ibm.scenario.curves import FEMALE, Floats, LifeHistory, life_history
 from ckmr_ibm.scenario.keys import idle_settings
 from ckmr_ibm.scenario.schema import Scenario
@@ -68,6 +68,8 @@ def simulate_population(
     scenario: Scenario, seed: np.random.SeedSequence, *, progress: Progress = no_progress
 ) -> SimulatedPopulation:
     """Simulate every animal from the burn-in to `last_year`, and sample them."""
+    scenario = with_stated_biomass(scenario)
+    check_catches(scenario, life_history(scenario))
     simulation = Simulation(scenario, seed, progress=progress)
     while simulation.year <= scenario.population.last_year:
         simulation.advance()

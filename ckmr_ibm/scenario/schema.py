@@ -86,11 +86,15 @@ class Scenario(Table):
                 f"sampling.per_year: has {len(per_year)} values for {len(years)} sampling years. "
                 "Give one number, or one for each year"
             )
-        for key in ("index_first_year", "lengths_first_year"):
-            if (start := getattr(self.monitoring, key)) is not None and not first <= start <= last:
+        starts = {
+            "monitoring.index_first_year": self.monitoring.index_first_year,
+            "monitoring.lengths_first_year": self.monitoring.lengths_first_year,
+            "sampling.catch_at_age_first_year": self.sampling.catch_at_age_first_year,
+        }
+        for key, start in starts.items():
+            if start is not None and not first <= start <= last:
                 raise ValueError(
-                    f"monitoring.{key}: {start} is outside the run, {first} to {last}. Change or "
-                    "remove it"
+                    f"{key}: {start} is outside the run, {first} to {last}. Change or remove it"
                 )
         return self
 

@@ -227,7 +227,9 @@ class Sampling(Table):
     ] = 0.0
     """Normal error of measured length, cm."""
     catch_at_age_per_year: NonNegativeInt = 0
-    """Caught animals aged exactly each year, from `first_year` to the last sampling year."""
+    """Animals aged exactly each year, from each sampled fleet, up to the last sampling year."""
+    catch_at_age_first_year: int | None = None
+    """First year in which they are, if later than `population.first_year`."""
 
     @model_validator(mode="after")
     def _classes_rise(self) -> Self:

@@ -121,6 +121,8 @@ def test_other_bad_input_names_its_cause():
             },
             index=stock().index,
         )
+    with pytest.raises(InputError, match="cannot supply the catch of 20"):
+        ckmr_ibm.simulate(SHARK, changes={"population.females": 50_000})
     with pytest.raises(InputError, match="belongs to no fleet"):
         fit(index=stock().index[["year", "index", "cv"]])
     with pytest.raises(InputError, match=r"growth\.cv"):

@@ -46,6 +46,7 @@ class FitResults(ScenarioResults):
     comparisons = NamedTable("comparisons")
     residuals = NamedTable("residuals")
     profiles = NamedTable("profiles")
+    checks = NamedTable("checks")
 
     @property
     def converged(self) -> bool:
@@ -101,6 +102,7 @@ class StudyResults(Results):
     scores = NamedTable("summary")
     replicates = NamedTable("replicates")
     messages = NamedTable("messages")
+    checks = NamedTable("checks")
     kin_errors = NamedTable("kin_errors")
     kin_summary = NamedTable("kin_summary")
     confusion = NamedTable("confusion")

@@ -29,6 +29,7 @@ from ckmr_ibm.estimation.inference.profiles import profile_intervals
 from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.own_methods.estimator import estimate
 from ckmr_ibm.replicate.stages import ESTIMATE, settings_key
+from ckmr_ibm.report.answer import fit_notes
 from ckmr_ibm.scenario.loading import ScenarioSource, assumed_scenario, load_for_fit
 from ckmr_ibm.scenario.schema import Scenario
 from ckmr_ibm.store.folder import Folder
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from kinfinding.support.page import Section
 
 OPTIONAL_TABLES = (
+    "checks",
     "profiles",
     "biology",
     "cycles",
@@ -191,8 +193,13 @@ def _fitted(
     tables = fit_tables(result)
     return FitResults(
         tables,
-        (*inputs.warnings, *result.warnings),
-        (*notes, describe_biology(result.summary), *profile_intervals(result.profiles)),
+        flags_first(result, inputs.warnings),
+        (
+            *notes,
+            *fit_notes(tables, result.summary),
+            describe_biology(result.summary),
+            *profile_intervals(result.profiles),
+        ),
         {"fit": result.summary},
         scenario=scenario,
         _sections=partial(_sections, tables, result.summary),
@@ -219,6 +226,12 @@ def _files(results: FitResults, step: Step) -> Files:
     )
     tables = csv_files(results.tables)
     return tables | scenario_file(step, scenario) | {"fit.json": summary, REPORT: page}
+
+
+def flags_first(result: fitting.Fit, earlier: Sequence[str]) -> tuple[str, ...]:
+    """A fit's warnings start with one for each flagged check. Those stay ahead of all others."""
+    flags = len(result.summary.get("flagged", ()))
+    return (*result.warnings[:flags], *earlier, *result.warnings[flags:])
 
 
 def fit_tables(result: fitting.Fit) -> dict[str, pd.DataFrame]:
@@ -250,7 +263,9 @@ def describe_biology(summary: Mapping[str, Any]) -> str:
     if summary["biology"] == "uncertain":
         return f"The intervals allow for uncertainty in {estimated} biological values."
     but = f", except for {estimated} of its values" if estimated else ""
+    if not {"natural_mortality", "adult_survival"} & {*summary.get("fixed", ())}:
+        but += ". The level of mortality is estimated all the same"
     return (
-        f"The intervals take the scenario's biology as exact{but}. To allow for error in it, set "
-        'estimation.biology = "uncertain".'
+        f"The intervals take the scenario's biology as exact{but}. To allow for error in the "
+        'biology, set estimation.biology = "uncertain".'
     )

@@ -17,6 +17,7 @@ from ckmr_ibm.commands.fitting import (
     describe_model,
     fit_files,
     fit_tables,
+    flags_first,
 )
 from ckmr_ibm.commands.kin import kin_files, kin_notes, kin_summaries, kin_tables
 from ckmr_ibm.commands.publisher import (
@@ -33,6 +34,7 @@ from ckmr_ibm.commands.simulation_results import RunResults, origin_fields
 from ckmr_ibm.own_methods.kin_finder import OwnKin
 from ckmr_ibm.replicate.pipeline import Replicate
 from ckmr_ibm.replicate.stages import StageProgress, silent
+from ckmr_ibm.report.answer import fit_notes
 from ckmr_ibm.scenario.loading import ScenarioSource, load_scenario
 from ckmr_ibm.scenario.schema import Scenario
 from ckmr_ibm.store.named_files import file_fingerprints, input_files
@@ -175,8 +177,8 @@ def _results(replicate: Replicate, scenario: Scenario) -> RunResults:
         warnings += unscored_warnings(tables["estimates"])
     return RunResults(
         tables,
-        (*warnings, *fit.warnings),
-        (*notes, describe_biology(fit.summary)),
+        flags_first(fit, warnings),
+        (*notes, *fit_notes(tables, fit.summary), describe_biology(fit.summary)),
         summary | {"fit": fit.summary},
         scenario=scenario,
         _sections=partial(run_sections, tables, fit.summary, scores, notes),

@@ -38,7 +38,7 @@ from kinfinding.support.page import Section
 from kinfinding.support.resources import available_cores
 
 _HEADLINE = ["case", "analysis", "bias", "bias_se", "cv", "stated_cv", "rmse", "coverage", "failed"]
-_TABLES = ("replicates", "summary", "messages", "kin_errors", "kin_summary", "confusion")
+_TABLES = ("replicates", "summary", "messages", "checks", "kin_errors", "kin_summary", "confusion")
 _FIGURES = ("performance", "by_year", "kin_errors")
 _RESULTS = (
     REPORT,
@@ -169,6 +169,7 @@ def study_sections(tables: Mapping[str, pd.DataFrame], subject: Headline) -> dic
         by_year=summary[summary["quantity"] == subject.quantity],
         kin_summary=tables.get("kin_summary"),
         confusion=tables.get("confusion"),
+        checks=tables.get("checks"),
         messages=common_messages(tables["messages"]),
     )
 

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ckmr_ibm.estimation.checks.finding import Fitted
+from ckmr_ibm.estimation.checks.verdict import check_fit, without_pairs
 from ckmr_ibm.estimation.data.ages import odd_length_warnings
 from ckmr_ibm.estimation.dynamics.adults_only import AdultsOnly
 from ckmr_ibm.estimation.dynamics.age_structured import AgeStructured
@@ -26,8 +28,14 @@ from ckmr_ibm.estimation.likelihood.recaptures import Recaptures
 from ckmr_ibm.estimation.likelihood.term import State
 from ckmr_ibm.estimation.results.adults_in_hand import with_adults_in_hand
 from ckmr_ibm.estimation.results.assumptions import assumption_warnings, biology_table, cycle_table
-from ckmr_ibm.estimation.results.diagnostics import result_warnings, setup_warnings
+from ckmr_ibm.estimation.results.diagnostics import (
+    parameter_notes,
+    result_warnings,
+    setup_warnings,
+    with_uncounted_sex,
+)
 from ckmr_ibm.estimation.results.estimates import estimate_table
+from ckmr_ibm.estimation.results.exact_biology import if_biology_is_exact
 from ckmr_ibm.estimation.results.fishery import (
     check_catches_supplied,
     selectivity_table,
@@ -72,6 +80,8 @@ class Fit:
     """`fleet, from_year, sex, age, selectivity`, with fleets or lengths."""
     model: FittedModel | None = None
     """Absent if the fit did not converge, or if it is a user's own."""
+    checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """`check, p_value, flagged, adults_if_allowed_for, remedy`."""
 
 
 def fit(
@@ -111,21 +121,29 @@ def fit_model(
     average = average_over_biology(model, optimum)
     spread = replace(at_mode, biology=average.covariance)
     reported = replace(optimum, vector=average.vector)
-    estimates, raised = with_adults_in_hand(model, estimate_table(model, reported, spread, rivals))
+    unraised = estimate_table(model, reported, spread, rivals)
+    estimates, raised = with_adults_in_hand(model, unraised)
+    estimates, uncounted = with_uncounted_sex(model, estimates)
     state = model.state(optimum.vector[None])
     check_catches_supplied(model, state)
     pairs, residuals = model.term(PairCounts), residual_table(model, state)
     goodness = goodness_table(model, state, residuals)
     adults = estimates["estimate"][estimates["quantity"] == "adults"]
     converged = optimum.converged and bool(adults.notna().any())
+    checked = Fitted(model, optimum, state, estimates)
+    verdict = check_fit(checked, goodness, unraised)
     said = (
+        *verdict.warnings,
         *warnings,
         *_length_warnings(model, state),
         *assumption_warnings(cycles),
-        *result_warnings(model, estimates, residuals, goodness, optimum.converged),
-        *raised,
+        *result_warnings(model, estimates),
+        *uncounted,
     )
     summary = _summary(model, converged, said)
+    summary |= {"flagged": verdict.flagged, "notes": [*parameter_notes(estimates), *raised]}
+    if converged and model.analysis.uncertain:
+        summary["exact_biology"] = if_biology_is_exact(cycles, average.vector, checked.headline[0])
     fitted = FittedModel(
         model.dynamics,
         model.parameters,
@@ -151,6 +169,7 @@ def fit_model(
         series_table(model, state),
         selectivity_table(model, state),
         fitted if converged else None,
+        verdict.table,
     )
 
 
@@ -180,12 +199,8 @@ def _length_warnings(model: Model, state: State) -> list[str]:
 def _without_pairs(model: Model, warnings: Sequence[str]) -> Fit:
     model, vector = smallest_stock(model)
     state = model.state(vector[None])
-    said = (
-        *warnings,
-        *_length_warnings(model, state),
-        "No pairs inform abundance, so there is no estimate and no profile. `lower` is a one-sided "
-        "95% bound, for a stock of constant size, unless fixed rates or priors say otherwise.",
-    )
+    verdict = without_pairs()
+    said = (*verdict.warnings, *warnings, *_length_warnings(model, state))
     return Fit(
         lower_bound_table(model, vector),
         comparison_table(model.pairs, state),
@@ -193,7 +208,8 @@ def _without_pairs(model: Model, warnings: Sequence[str]) -> Fit:
         profile_rows([]),
         False,
         said,
-        _summary(model, False, said),
+        _summary(model, False, said) | {"flagged": verdict.flagged},
+        checks=verdict.table,
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,7 +60,19 @@ def fit_answer(estimates: pd.DataFrame, years: Years, summary: Mapping[str, Any]
     said = []
     if not summary.get("converged", True):
         said.append("The fit did not converge, so do not use these numbers.")
+    elif flagged := summary.get("flagged"):
+        said.append(
+            f"The fit fails {_checks_named(flagged)}, so these numbers may be far off. The "
+            "warnings say how far, and what to do."
+        )
     said += _abundance(adults, best, years.last_sampled)
+    if exact := summary.get("exact_biology"):
+        said.append(
+            "That is an average over what your biology could be. If your biology is exactly right, "
+            f"the estimate for {exact['year']} is {with_interval(pd.Series(exact), 'adults')}. "
+            f"The value that makes the most difference is {exact['value']}: you gave "
+            f"{exact['stated']:.3g}, and the average has {exact['averaged']:.3g}."
+        )
     depletion = estimates[(estimates["quantity"] == "depletion") & estimates["estimate"].notna()]
     for _, row in depletion[depletion["year"] == years.last_sampled].iterrows():
         said.append(
@@ -79,6 +91,20 @@ def fit_answer(estimates: pd.DataFrame, years: Years, summary: Mapping[str, Any]
     if years.last_sampled is not None and adults.index.max() > years.last_sampled:
         said.append(f"The years after {years.last_sampled} are projections.")
     return " ".join(said)
+
+
+def fit_notes(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> list[str]:
+    """How the checks came out, and what is odd about a parameter but harmless."""
+    if "checks" not in tables:
+        return []
+    flagged, count = summary["flagged"], len(tables["checks"])
+    passes = f"passes its {count} checks" if count > 1 else "has too few data to check its model"
+    outcome = f"fails {_checks_named(flagged)}" if flagged else passes
+    return [f"The fit {outcome}.", *summary.get("notes", ())]
+
+
+def _checks_named(names: Sequence[str]) -> str:
+    return f"the check{'s' * (len(names) > 1)} " + ", ".join(f'"{name}"' for name in names)
 
 
 def _abundance(adults: pd.DataFrame, best: int, last_sampled: int | None) -> list[str]:

@@ -65,6 +65,7 @@ def fit_sections(
         text = "The females' total reproductive output, as a share of that of the unfished stock."
         sections.append(Section("Depletion", text, trajectory_figure(yearly, ["depletion"], years)))
     sections += [
+        *check_sections(tables, summary),
         *catch_sections(tables),
         *biology_sections(tables),
         Section("Other quantities", figure=trajectory_figure(yearly, others, years)),
@@ -100,6 +101,20 @@ def fit_sections(
         text = "The 95% interval is where the curve is below the dashed line."
         sections.append(Section("Profile likelihood", text, profile_figure(profiles)))
     return [*sections, Section("Parameters", "Intervals are 95%.", table=parameters)]
+
+
+def check_sections(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> list[Section]:
+    if (checks := tables.get("checks")) is None:
+        return []
+    text = (
+        "Each row tests one assumption. It is flagged if its p-value, which allows for the number "
+        "of tests, is under 0.05, and the fault is large beside the standard error. The adults are "
+        "those of the best known year. No check can see a part of the stock that was never sampled."
+    )
+    shown = checks.assign(remedy=checks["remedy"].where(checks["flagged"], ""))
+    shown = shown.assign(flagged=np.where(checks["flagged"], "yes", "no"))
+    shown = shown.rename(columns=lambda name: name.replace("p_", "p-").replace("_", " "))
+    return [Section("Checks", " ".join([text, *summary.get("notes", ())]), table=shown)]
 
 
 def _adults_table(estimates: pd.DataFrame, years: Years) -> pd.DataFrame:

@@ -17,6 +17,7 @@ def study_sections(
     by_year: pd.DataFrame,
     kin_summary: pd.DataFrame | None,
     confusion: pd.DataFrame | None,
+    checks: pd.DataFrame | None,
     messages: pd.DataFrame,
 ) -> dict[str, Section]:
     """`headline` holds the summary's rows for `subject`, and `by_year` those for all years."""
@@ -39,6 +40,16 @@ def study_sections(
             "Kin pairs tell most about the years in which the samples were born. Later years are "
             "projections. Bands are 95% Monte Carlo intervals.",
             by_year_figure(yearly),
+        )
+    if checks is not None:
+        fired = checks[(checks["flagged"] > 0) | (checks["check"] == "any")]
+        sections["checks"] = Section(
+            "How often the fits were flagged",
+            "Every fit checks its own assumptions. A bias is dangerous if few fits are flagged, "
+            "since the analyst would not know of it. checks.csv also has those that never fired.",
+            table=fired.drop(columns="share").assign(
+                **{"share, %": (100 * fired["share"]).round(1)}
+            ),
         )
     if kin_summary is not None:
         sections["kin_errors"] = Section(

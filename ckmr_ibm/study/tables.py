@@ -15,6 +15,7 @@ from ckmr_ibm.study.summary import summarise, summarise_kin
 from ckmr_ibm.study.task import ESTIMATE_COLUMNS, Outcome
 
 _MESSAGE_COLUMNS = ["case", "analysis", "replicate", "seed", "kind", "message"]
+_ANY_CHECK = "any"
 
 
 def study_tables(
@@ -22,7 +23,7 @@ def study_tables(
 ) -> dict[str, pd.DataFrame]:
     """`outcomes` holds each case's position, the replicate's number and its outcome."""
     fits: list[tuple[Any, ...]] = []
-    blocks, kin, confusion, messages = [], [], [], []
+    blocks, kin, confusion, messages, checks = [], [], [], [], []
     for position, replicate, outcome in outcomes:
         for analysis, result in outcome.items():
             label = {
@@ -34,6 +35,9 @@ def study_tables(
             fits.append((*label.values(), result["converged"], seed))
             block = result.get("estimates") or _placeholder(plan)
             blocks.append({name: np.array(values) for name, values in block.items()})
+            if flags := result.get("checks"):
+                flags = {_ANY_CHECK: any(flags.values())} | flags
+                checks += [(label["case"], analysis, *flag) for flag in flags.items()]
             if "kin" in result:
                 kin.append(label | result["kin"])
             if "confusion" in result:
@@ -55,12 +59,24 @@ def study_tables(
         "summary": summarise(replicates, plan.replicates).merge(factors, on="case"),
         "messages": pd.DataFrame(messages, columns=_MESSAGE_COLUMNS),
     }
+    if checks:
+        tables["checks"] = _flag_rates(checks)
     if kin:
         tables["kin_errors"] = pd.DataFrame(kin)
         tables["kin_summary"] = summarise_kin(tables["kin_errors"]).merge(factors, on="case")
     if confusion:
         tables["confusion"] = _total_confusion(pd.concat(confusion))
     return tables
+
+
+def _flag_rates(flags: list[tuple[Any, ...]]) -> pd.DataFrame:
+    """How often each check fired. Its share is of all the fits, even those it could not test."""
+    keys = ["case", "analysis", "check"]
+    by_check = pd.DataFrame(flags, columns=[*keys, "flag"]).groupby(keys, sort=False)["flag"]
+    table = by_check.agg(tested="size", flagged="sum").reset_index()
+    fits = table.groupby(keys[:2], sort=False)["tested"]
+    table = table.assign(share=table["flagged"] / fits.transform("max"))
+    return table.iloc[np.argsort(fits.ngroup().to_numpy(), kind="stable")].reset_index(drop=True)
 
 
 def _total_confusion(rows: pd.DataFrame) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ckmr_ibm.estimation.fit import Fit
 from ckmr_ibm.replicate.pipeline import Replicate
 from ckmr_ibm.replicate.stages import needs_genotypes
 from ckmr_ibm.scenario.schema import Scenario
@@ -57,4 +58,6 @@ def _analyse(replicate: Replicate, scenario: Scenario) -> dict[str, Any]:
     numbers = {name: scored[name].astype(float).tolist() for name in ESTIMATE_COLUMNS[1:]}
     outcome["estimates"] = {"quantity": scored["quantity"].tolist(), **numbers}
     outcome["warnings"] += result.warnings
+    if isinstance(result, Fit) and len(checks := result.checks):
+        outcome["checks"] = dict(zip(checks["check"], checks["flagged"].tolist(), strict=True))
     return outcome | {"converged": bool(result.converged)}

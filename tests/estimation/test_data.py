@@ -314,8 +314,8 @@ def test_too_many_half_siblings_at_one_gap_get_the_advice_for_that_gap(gap, adde
     extra = pd.DataFrame({"id_1": first.to_numpy(), "id_2": second.to_numpy(), "kin": "HSP"})
     scenario = small("mako-ideal", ADULTS_ONLY, {"estimation.same_cohort": "pool"})
     result = refit(scenario, pairs=pd.concat([data.pairs, extra]))
-    (warning,) = [each for each in result.warnings if "fit to HSP is poor" in each]
-    assert f"at gap {gap}:" in warning and advice in warning
+    (warning,) = [each for each in result.warnings if each.startswith('The check "gap"')]
+    assert ("3 years apart" if gap else "in one year") in warning and advice in warning
 
 
 @pytest.mark.parametrize(("count", "subject"), [(1, "1 POP is"), (2, "2 POPs are")])

@@ -62,9 +62,6 @@ def _unstated(analysis: Analysis, groups: Groups) -> Iterator[str]:
     """What the POPs rest on that no record says."""
     if "POP" not in analysis.settings.kin:
         return
-    if not all(analysis.parent_sexes) and "HSP" not in analysis.settings.kin:
-        seen, unseen = ("females", "Males") if analysis.parent_sexes[0] else ("males", "Females")
-        yield f"These POPs count only the {seen}. {unseen} are not estimated, but follow from them."
     biology = analysis.beliefs.stated
     mature = np.einsum("gsta,sa->g", groups.members, biology.maturity[0])
     unsure = (groups.stage == NO_STAGE) & (mature > 0.05) & (mature < 0.95)

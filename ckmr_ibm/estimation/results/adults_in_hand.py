@@ -7,12 +7,13 @@ import pandas as pd
 
 from ckmr_ibm.estimation.likelihood.model import Model
 from ckmr_ibm.estimation.likelihood.pairs import PairCounts
+from ckmr_ibm.estimation.likelihood.term import State
 from ckmr_ibm.estimation.settings.given_data import ADULT, JUVENILE
 from ckmr_ibm.scenario.curves import FEMALE, MALE, Floats
 
 
 def with_adults_in_hand(model: Model, estimates: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """The estimates with nothing below those adults, and a warning if an estimate was raised."""
+    """The estimates with nothing below those adults, and a note if an estimate was raised."""
     if not model.term(PairCounts) or model.pairs.groups.sizes is None:
         return estimates, []
     years, settings = model.dynamics.reported_years, model.settings
@@ -40,11 +41,24 @@ def with_adults_in_hand(model: Model, estimates: pd.DataFrame) -> tuple[pd.DataF
         name: np.where(estimates[name] < least, least, estimates[name])
         for name in ("estimate", "lower", "upper")
     }
-    warning = (
-        f"The pairs imply fewer {names[raised.argmax()].replace('_', ' ')} than were sampled, so "
-        "that estimate is raised to the number sampled. Check the pairs, the ages and the maturity."
+    note = (
+        f"In some years the pairs imply fewer {names[raised.argmax()].replace('_', ' ')} than were "
+        "sampled, so that estimate is raised to the number sampled."
     )
-    return estimates.assign(**bounded), [warning] * bool(raised.any())
+    return estimates.assign(**bounded), [note] * bool(raised.any())
+
+
+def adults_sampled(model: Model, state: State) -> Floats:
+    """By year: those in hand, or if it is more, the mature share of that year's unaged samples."""
+    groups, years = model.pairs.groups, model.dynamics.reported_years
+    assert groups.sizes is not None
+    sampled = _in_hand(model, years).sum(axis=(0, 1))
+    if (coarse := groups.coarse) and model.analysis.knows_maturity:
+        members = state.members(model.pairs.layout)[0, coarse.groups]
+        mature = np.einsum("gsta,sa->g", members, state.biology.maturity[0])
+        mature *= groups.sizes[coarse.groups] * (coarse.stage != JUVENILE)
+        sampled = np.maximum(sampled, mature @ (coarse.year[:, None] == np.array(years)))
+    return sampled
 
 
 def _in_hand(model: Model, years: range) -> Floats:

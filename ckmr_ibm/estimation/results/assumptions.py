@@ -21,7 +21,6 @@ BIOLOGY_COLUMNS = (
     *("quantity", "assumed", "prior_median", "prior_lower", "prior_upper"),
     *("estimate", "lower", "upper", "variance_share", "variance_year"),
 )
-_CONFLICT_SDS = 2.5
 _SURE = 0.95
 
 
@@ -72,25 +71,14 @@ def cycle_table(fits: Sequence[CycleFit]) -> pd.DataFrame:
 
 def assumption_warnings(fits: Sequence[CycleFit]) -> Iterator[str]:
     best = fits[0]
-    model, vector = best.model, best.optimum.vector
     if best.prior < max(fit.prior for fit in fits):
-        stated = model.analysis.beliefs.reproduction
+        stated = best.model.analysis.beliefs.reproduction
         certainty = "" if best.probability > _SURE else f", with a chance of {best.probability:.0%}"
         yield (
             f"The data support {_cycle_words(best.interval, best.cycle)}{certainty}, and the "
             "estimate uses that. "
             f"The scenario has {_cycle_words(stated.interval, stated.cycle)}."
         )
-    for name, prior in model.parameters.scored.items():
-        score = vector[model.parameters.names.index(name)]
-        # A value may go as near as it likes to a limit on which the scenario puts it.
-        on_limit = prior.mean == (prior.lower if score < 0 else prior.upper)
-        if abs(score) > _CONFLICT_SDS and not on_limit:
-            yield (
-                f"The data put {name} at {prior.value(score):.3g}, far from the assumed "
-                f"{prior.mean:.3g}, and its prior still holds it back. Check that value, or "
-                "give it a wider prior."
-            )
 
 
 def _cycle_words(interval: int, cycle: str) -> str:

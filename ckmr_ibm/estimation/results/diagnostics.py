@@ -10,22 +10,24 @@ import pandas as pd
 from ckmr_ibm.estimation.data.layers import (
     FATHER,
     FSP,
+    GRANDPARENT,
     LAYERS,
+    MATERNAL,
     MOTHER,
     OTHER_HAPLOTYPE,
     PATERNAL,
+    POP,
     was_compared,
 )
 from ckmr_ibm.estimation.dynamics.fishing import SUPPLIED_HARVEST_RATE
 from ckmr_ibm.estimation.kinship.repeat_breeding import repeat_breeding
 from ckmr_ibm.estimation.likelihood.catch_at_age import CatchAtAge
-from ckmr_ibm.estimation.likelihood.index import INDEX
 from ckmr_ibm.estimation.likelihood.lengths import FleetLengths
 from ckmr_ibm.estimation.likelihood.model import Model
 from ckmr_ibm.estimation.likelihood.observed_pairs import CHANCE_FULL_SIBLINGS
 from ckmr_ibm.estimation.likelihood.pairs import PairCounts
+from ckmr_ibm.estimation.likelihood.recaptures import Recaptures
 from ckmr_ibm.estimation.results.estimates import COLLAPSED, COLLAPSES, ON_BOUND, UNIDENTIFIED
-from ckmr_ibm.estimation.results.residuals import deviance_residual
 from ckmr_ibm.estimation.settings.given_data import ADULT, FitData, numbers
 from ckmr_ibm.scenario.curves import FEMALE
 from ckmr_ibm.scenario.estimation import Injected
@@ -33,9 +35,8 @@ from ckmr_ibm.scenario.stock import Sampling
 from kinfinding.formats.text.messages import counted
 
 _DEFAULT_AGE_ERROR_CV = Sampling.model_fields["age_error_cv"].default
-_FEW_PAIRS, _SOME_PAIRS = 15, 5
-_POOR_RESIDUAL = 4.5
-_UNLIKELY = 0.01
+NOT_COUNTED = "from the sex ratio"
+_FEW_PAIRS = 15
 _MANY_IN_PLUS_GROUP = 0.05
 _UNEQUAL_MATURITY_YEARS = 3
 
@@ -144,11 +145,6 @@ def _left_out_warnings(model: Model) -> Iterator[str]:
                 _left_out(count, kin, "impossible at the animals' ages")
                 + f' Check the ages and the maturity, or account for "ageing-error".{hint}'
             )
-    if "HSP" in pairs.kin and not found[: FSP + 1].any() and found[MOTHER:].sum() >= _SOME_PAIRS:
-        yield (
-            "No HSP was found, although POPs were. If half siblings were not looked for, set "
-            'estimation.kin = ["POP"]: as it is, the fit reads their absence as low survival.'
-        )
 
 
 def _left_out(count: float, kin: str, reason: str) -> str:
@@ -188,9 +184,7 @@ def _adults_only_warnings(data: FitData, model: Model) -> Iterator[str]:
     known = "adult_female_share" in settings.fixed
     apart = abs(species.female_maturity.a50 - species.male_maturity.a50) > _UNEQUAL_MATURITY_YEARS
     allowed_for = (sexes_differ or known) if settings.by_sex else analysis.uncertain
-    if analysis.maternal_only and "POP" not in pairs.kin:
-        yield "Maternal pairs count only the females. Males are taken to be as many."
-    elif apart and "HSP" in pairs.kin and not allowed_for:
+    if apart and "HSP" in pairs.kin and not (allowed_for or analysis.maternal_only):
         yield (
             "The scenario's sexes mature years apart, but the fit does not estimate their ratio "
             "from the data. If it is unequal, adults are underestimated: set estimation.by_sex, "
@@ -198,28 +192,28 @@ def _adults_only_warnings(data: FitData, model: Model) -> Iterator[str]:
         )
 
 
-def result_warnings(
-    model: Model,
-    estimates: pd.DataFrame,
-    residuals: pd.DataFrame,
-    goodness: pd.DataFrame,
-    converged: bool,
-) -> Iterator[str]:
-    if not converged:
-        yield "The fit did not converge. Fix a parameter or give it a prior, and fit again."
-    names, notes = estimates["quantity"].to_numpy(), estimates["note"].to_numpy()
-    advice = "Fix a parameter or give it a prior, or fit a simpler model."
-    for note, sentence in (
-        (UNIDENTIFIED, "The data cannot identify {}. " + advice),
-        (ON_BOUND, "These are at a limit of their range, so their intervals are approximate: {}."),
-        (COLLAPSED, "{} collapsed to zero. The intervals still allow for its plausible values."),
+def with_uncounted_sex(model: Model, estimates: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """If every comparison is through mothers, or through fathers, no pair counts the other sex."""
+    pairs = model.term(PairCounts)
+    if not pairs or model.term(Recaptures):
+        return estimates, []
+    for own, counted_sex, other in (
+        ([MOTHER, MATERNAL, GRANDPARENT + MATERNAL, FSP], "females", "males"),
+        ([FATHER], "males", "females"),
     ):
-        listed = [
-            name if (notes[names == name] == note).all() else f"{name} in some years"
-            for name in dict.fromkeys(names[notes == note])
-        ]
-        if listed:
-            yield sentence.format(", ".join(listed))
+        unsexed = [POP] * (not model.analysis.parent_sexes[other == "males"])
+        if np.isin(pairs.cells.layer, own + unsexed).all():
+            rows = (estimates["quantity"] == f"adult_{other}") & (estimates["note"] == "")
+            return estimates.assign(note=estimates["note"].mask(rows, NOT_COUNTED)), [
+                f"The pairs count only the {counted_sex}. The {other}, and so the total of adults, "
+                f"rest on the scenario's sex ratio. Report adult_{counted_sex}."
+            ]
+    return estimates, []
+
+
+def result_warnings(model: Model, estimates: pd.DataFrame) -> Iterator[str]:
+    """On how to read the estimates. Whether they are right is for the checks to say."""
+    names, notes = estimates["quantity"].to_numpy(), estimates["note"].to_numpy()
     harvest = estimates["estimate"].to_numpy()[names == "harvest_rate"]
     if (harvest > SUPPLIED_HARVEST_RATE).any():
         yield "The fitted stock cannot supply the catches, which were capped. Check their units."
@@ -229,43 +223,23 @@ def result_warnings(
             "trend. Those years are after the last sample, and under fixed catches a small "
             "error in the fit grows until the projected stock collapses."
         )
-    for poor in goodness[
-        (goodness["kin"] == INDEX) & (goodness["p_value"] < _UNLIKELY)
-    ].itertuples():
-        yield (
-            f"The index scatters about the fit more than its CVs allow (deviance "
-            f"{poor.deviance:.0f}, against {poor.simulated_deviance:.0f} expected), so the "
-            "intervals are too narrow. Raise its cv."
-        )
     if model.term(PairCounts) and model.num_pairs < _FEW_PAIRS:
         yield f"Few pairs ({model.num_pairs:,.0f}) inform abundance, so the intervals are rough."
 
-    kins, by = residuals["kin"].to_numpy(), residuals["by"].to_numpy()
-    counts = residuals[["observed", "expected", "residual", "value"]].to_numpy(dtype=float)
-    for kin in dict.fromkeys(kins):
-        found, expected = counts[(kins == kin) & np.isin(by, ["cohort", "year"]), :2].sum(axis=0)
-        worst = int(np.where(kins == kin, np.abs(counts[:, 2]), -1).argmax())
-        if abs(deviance_residual(found, expected)) > _POOR_RESIDUAL or (not found and expected > 5):
-            yield (
-                f"The fit is poor: it expects {expected:,.1f} {kin}s and {found:,.0f} were found. "
-                "Check the biology, and that estimation.kin lists only kinds that were looked for."
-            )
-        elif abs(counts[worst, 2]) > _POOR_RESIDUAL:
-            observed, wanted, _, value = counts[worst]
-            advice = _advice_for_gap(value) if kin == "HSP" and by[worst] == "gap" else ""
-            yield (
-                f"The fit to {kin} is poor at {by[worst]} {value:.0f}: it expects "
-                f"{wanted:,.1f} and {observed:,.0f} were found.{advice}"
-            )
 
-
-def _advice_for_gap(gap: float) -> str:
-    if gap == 0:
-        return (
-            " Pairs of one cohort are often litter-mates. Check the litters and the ages, or set "
-            'estimation.same_cohort = "drop".'
-        )
-    return (
-        " Check the breeding cycle. If females sometimes put a litter off for a year, give "
-        "reproduction.delay_probability a prior."
-    )
+def parameter_notes(estimates: pd.DataFrame) -> Iterator[str]:
+    """What is odd about a parameter, and already allowed for in the interval of the adults."""
+    names, notes = estimates["quantity"].to_numpy(), estimates["note"].to_numpy()
+    if (notes[names == "adults"] == UNIDENTIFIED).all():
+        return
+    for note, sentence in (
+        (UNIDENTIFIED, "The data say too little of {}. The other intervals allow for that."),
+        (ON_BOUND, "These are at a limit of their range, so their intervals are approximate: {}."),
+        (COLLAPSED, "{} collapsed to zero. The intervals still allow for its plausible values."),
+    ):
+        listed = [
+            name if (notes[names == name] == note).all() else f"{name} in some years"
+            for name in dict.fromkeys(names[notes == note])
+        ]
+        if listed:
+            yield sentence.format(", ".join(listed))

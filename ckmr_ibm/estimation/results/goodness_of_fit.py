@@ -13,7 +13,7 @@ from ckmr_ibm.estimation.likelihood.model import Model
 from ckmr_ibm.estimation.likelihood.term import State
 from ckmr_ibm.estimation.results.residuals import deviance_residual
 
-_SIMULATIONS = 1000
+SIMULATIONS = 1000
 
 
 def goodness_table(model: Model, state: State, residuals: pd.DataFrame) -> pd.DataFrame:
@@ -26,13 +26,13 @@ def goodness_table(model: Model, state: State, residuals: pd.DataFrame) -> pd.Da
     rng, rows = np.random.default_rng(0), []
     for (kin, by), totals in residuals.groupby(["kin", "by"], sort=False):
         expected = totals["expected"].to_numpy(dtype=float)
-        drawn = rng.poisson(np.minimum(expected, 1e15), (_SIMULATIONS, len(expected))).astype(float)
+        drawn = rng.poisson(np.minimum(expected, 1e15), (SIMULATIONS, len(expected))).astype(float)
         rows.append((kin, by, totals["residual"].to_numpy(), deviance_residual(drawn, expected)))
-    rows += [each for term in model.terms for each in term.scatters(state, rng, _SIMULATIONS)]
+    rows += [each for term in model.terms for each in term.scatters(state, rng, SIMULATIONS)]
     table = []
     for kin, by, found, simulated in rows:
         deviance, others = found @ found, (simulated**2).sum(axis=1)
-        share = (1 + (others >= deviance).sum()) / (1 + _SIMULATIONS)
+        share = (1 + (others >= deviance).sum()) / (1 + SIMULATIONS)
         table.append((kin, by, deviance, others.mean(), share))
     return pd.DataFrame(table, columns=["kin", "by", "deviance", "simulated_deviance", "p_value"])
 

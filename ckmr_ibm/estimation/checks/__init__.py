@@ -1,0 +1,1 @@
+"""Tests of the assumptions of a fit. See docs/methods/checks.md."""

@@ -1,0 +1,158 @@
+"""How often a fit is flagged, and how often it misses the truth without a flag, in several worlds.
+
+python validation/checks.py [REPLICATES] [WORLD ...]
+
+The analyst has the true pairs, knows the true biology, and writes it into the short file of
+`ckmr init real-data`.
+"""
+
+from __future__ import annotations
+
+import sys
+import tomllib
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from estimation_support import print_table
+
+from ckmr_ibm.estimation.fit import fit
+from ckmr_ibm.estimation.settings.given_data import FitData
+from ckmr_ibm.replicate.pipeline import Replicate
+from ckmr_ibm.report.headline import best_known_year
+from ckmr_ibm.scenario.loading import load_for_fit, load_scenario
+from ckmr_ibm.scenario.schema import Scenario
+
+LAST_YEAR = 2030
+BIOLOGY = {
+    "species.max_age": 25,
+    "species.female_maturity": {"a50": 7.0, "a95": 9.0},
+    "species.male_maturity": {"a50": 7.0, "a95": 9.0},
+    "species.growth": {"l_inf": 140.0, "k": 0.18, "t0": -2.0, "cv": 0.05},
+    "reproduction.interval": 2,
+    "reproduction.cycle": "strict",
+    "sampling.lethal": False,
+}
+# A level stock of about 6,000 adults, sampled for ten years, mostly as juveniles.
+STOCK = BIOLOGY | {
+    "species.natural_mortality": 0.15,
+    "species.pup_survival": 0.215,
+    "population.females": 8000,
+    "population.first_year": 2005,
+    "sampling.years": list(range(2021, LAST_YEAR + 1)),
+    "sampling.per_year": 90,
+    "sampling.selectivity": {"shape": "table", "values": [1.0, 1.0, 1.0, 0.7, 0.4, 0.2, 0.1]},
+    "estimation.pairs": "true",
+}
+KNOWN = {"estimation.biology": "known", "estimation.account_for": ["breeding-cycle"]}
+CAUGHT = {"sampling.lethal": True}
+STRUCTURED = CAUGHT | {
+    "estimation.model": "age-structured",
+    "species.weight": {"a": 0.000004, "b": 3.05},
+    "fishery.selectivity": {"shape": "dome", "peak_age": 3.0, "width": 4.0},
+}
+FISHED = STRUCTURED | {
+    "species.pup_survival": 0.3,
+    "fishery.harvest_rate": 0.06,
+    "sampling.catch_at_age_per_year": 100,
+    "sampling.selectivity": None,
+}
+PORTS = [f"stretch {number}" for number in range(9)]
+NEXT_DOOR = np.eye(9, k=1) + np.eye(9, k=-1) + np.diag([1, *[0] * 7, 1])
+MISREAD = {"sampling.ageing": "misread"}
+
+
+def coast(movement: float, ports: list[int]) -> dict[str, Any]:
+    """Nine stretches in a row. Animals move to the next, and only those at a port are sampled."""
+    shares = np.isin(range(len(PORTS)), ports) / len(ports)
+    space = {"regions": PORTS, "movement": movement, "destinations": (NEXT_DOOR / 2).tolist()}
+    return {"space": space | {"sampling_shares": shares.tolist()}, "sampling.per_year": 70}
+
+
+# What is true of the world, and what the analyst adds to the short file.
+WORLDS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "steady": ({}, {}),
+    "steady, known": ({}, KNOWN),
+    "few pairs": ({"sampling.per_year": 22}, {}),
+    "fished": (FISHED, STRUCTURED | KNOWN),
+    "ban": ({"by_year.mortality_factor": {"2005": 1.35, "2024": 0.6}}, {}),
+    "coast": (coast(0.1, [1, 4, 7]), {}),
+    "wider dispersal": (coast(0.5, [1, 3]), {}),
+    "ages from lengths": ({"sampling.ageing": "length"}, {"sampling.ageing": "length"}),
+    "undercounted ages": (FISHED | MISREAD | {"sampling.age_bias": -0.2}, STRUCTURED | KNOWN),
+    "half the catch": (FISHED, STRUCTURED | KNOWN),
+    "sweepstakes": (
+        {"reproduction.litter_survival": 0.1, "sampling.selectivity": {"shape": "flat"}},
+        KNOWN,
+    ),
+    "male skew": ({"reproduction.male_success_cv": 1.5}, KNOWN),
+    "unstated cycle": ({}, KNOWN | {"reproduction.interval": 1}),
+}
+
+
+def recorded(world: str, data: FitData) -> FitData:
+    """Every world has plates that mean nothing, so that their check can raise a false alarm."""
+    assert data.samples is not None
+    samples = data.samples.assign(plate=(np.arange(len(data.samples)) // 96).astype(str))
+    data = replace(data, samples=samples)
+    if world == "half the catch" and data.catches is not None:
+        return replace(data, catches=data.catches.assign(tonnes=data.catches["tonnes"] / 2))
+    if world == "undercounted ages" and data.catch_at_age is not None:
+        ages = np.rint(0.8 * data.catch_at_age["age"]).astype(int)
+        return replace(data, catch_at_age=data.catch_at_age.assign(age=ages))
+    return data if "catch" in world or "fished" in world else replace(data, catches=None)
+
+
+def short_file(changes: dict[str, Any]) -> Scenario:
+    text = (files("ckmr_ibm.scenario") / "real-data.toml").read_text(encoding="utf-8")
+    return load_for_fit(tomllib.loads(text), BIOLOGY | changes)
+
+
+def one_fit(world: str, seed: int) -> dict[str, Any]:
+    truths, beliefs = WORLDS[world]
+    scenario, replicate = load_scenario("coastal", STOCK | truths), Replicate(seed, threads=1)
+    result = fit(short_file(beliefs), recorded(world, replicate.fit_data(scenario)))
+    scored = result.estimates.merge(replicate.truth(scenario)).query("quantity == 'adults'")
+    scored, best = scored.set_index("year"), best_known_year(result.estimates)
+    missed = ~((scored["lower"] <= scored["truth"]) & (scored["truth"] <= scored["upper"]))
+    exact = result.summary.get("exact_biology", {}).get("estimate", np.nan)
+    return {
+        "pairs": sum(result.summary["pairs_fitted"].values()),
+        "error": scored["estimate"][best] / scored["truth"][best] - 1,
+        "exact": exact / scored["truth"][best] - 1,
+        "missed best": missed[best],
+        "missed last": missed[LAST_YEAR],
+        "flagged": result.summary["flagged"],
+    }
+
+
+def rows(replicates: int, chosen: list[str]) -> Iterator[list[Any]]:
+    for world in chosen or WORLDS:
+        fits = pd.DataFrame([one_fit(world, seed) for seed in range(replicates)])
+        flagged = fits["flagged"].map(bool)
+        fired = Counter(name for names in fits["flagged"] for name in names).most_common(3)
+        exact = fits["exact"].dropna()
+        yield [
+            *(world, replicates, f"{fits['pairs'].mean():.0f}", f"{fits['error'].median():+.0%}"),
+            f"{exact.median():+.0%}" if len(exact) else "",
+            f"{flagged.mean():.0%}",
+            *(
+                f"{fits[miss].mean():.0%}, {(fits[miss] & ~flagged).mean():.0%}"
+                for miss in ("missed best", "missed last")
+            ),
+            ", ".join(f"{name} {count}" for name, count in fired),
+        ]
+
+
+if __name__ == "__main__":
+    print_table(
+        [
+            *("World", "Replicates", "Pairs", "Median bias", "If biology is exact", "Flagged"),
+            *("Best year: missed, and unflagged", "Last year: the same", "Commonest flags"),
+        ],
+        rows(int(sys.argv[1]) if sys.argv[1:] else 100, sys.argv[2:]),
+    )

@@ -13,12 +13,11 @@ import pandas as pd
 from kinfinding.calling.close_kin import CLOSE, close_calls
 from kinfinding.calling.error_rates import ErrorRates, choose_threshold
 from kinfinding.calling.evidence import Evidence, search
-from kinfinding.calling.pair_table import pair_table
 from kinfinding.calling.sample_warnings import about_samples
 from kinfinding.calling.warnings import about_calls, reasons_for_distrust
 from kinfinding.formats.genotypes.locus_map import LocusMap, MapSource, read_map
 from kinfinding.genotypes import Genotypes
-from kinfinding.likelihood.plod import PLOD
+from kinfinding.likelihood.plod import COLUMNS, EXCLUSIONS, LOCI, PLOD
 from kinfinding.likelihood.reads import Reads
 from kinfinding.likelihood.states import Floats, Indices
 from kinfinding.quality.field_records import Records
@@ -321,3 +320,41 @@ def _about_reads(reads: Reads | None, kept: Indices) -> dict[str, Any] | None:
     if reads.model:
         about |= {"mean_depth": float(reads.depth[kept].mean()), **asdict(reads.model)}
     return about | {"dropout_of_calls": float(reads.sample_dropout[kept].mean())}
+
+
+def pair_table(evidence: Evidence, threshold: float) -> tuple[pd.DataFrame, Indices]:
+    """Also gives each row's place among the candidates."""
+    everyone = evidence.candidates
+    kin = close_calls(evidence.close)
+    kin[(kin == "UP") & (everyone.adjusted >= threshold)] = "HSP"
+    chosen = np.flatnonzero(kin != "UP")
+    chosen = chosen[np.argsort(-everyone.scores[chosen, PLOD], kind="stable")]
+    found, close, ids = everyone.take(chosen), evidence.close[chosen], evidence.samples.ids
+    ratio = dict(zip(COLUMNS, found.scores.T, strict=True))
+    distant = evidence.mixture.shares(found.adjusted) * np.maximum(1 - close.sum(axis=1), 0)
+    chances = {
+        **{f"p_{name.lower()}": column for name, column in zip(CLOSE, close.T, strict=True)},
+        "p_hsp": distant[0],
+        "p_third": distant[1],
+        "p_up": distant[2:].sum(axis=0),
+    }
+    notes = np.array([None, "POP ruled out by birth years"], dtype=object)
+    table = pd.DataFrame(
+        {
+            "id_1": ids[found.pairs[:, 0]],
+            "id_2": ids[found.pairs[:, 1]],
+            "kin": kin[chosen],
+            "plod": ratio["HSP"],
+            "plod_adjusted": found.adjusted,
+            "lod_fsp_hsp": ratio["FSP"] - ratio["HSP"],
+            "lod_pop_fsp": ratio["POP"] - ratio["FSP"],
+            "lod_dup_fsp": ratio["DUP"] - ratio["FSP"],
+            "num_loci": found.scores[:, LOCI].astype(int),
+            "exclusions": found.scores[:, EXCLUSIONS].astype(int),
+            **{name: column.round(6) for name, column in chances.items()},
+            "cohort_gap": evidence.records.cohort_gap(found.pairs),
+            "mtdna": evidence.records.mtdna(found.pairs),
+            "note": notes[evidence.overruled[chosen].astype(int)],
+        }
+    )
+    return table, chosen

@@ -9,10 +9,9 @@ from threadpoolctl import ThreadpoolController
 
 from kinfinding.calling.close_kin import close_calls, close_chances
 from kinfinding.calling.families import hubs
-from kinfinding.calling.mixture import Mixture, fit_mixture
+from kinfinding.calling.mixture import Mixture, fit_mixture, with_unrelated_curve
 from kinfinding.calling.pilot import drop_duplicates, duplicates_among, run_pilot
 from kinfinding.calling.strays import find_strays
-from kinfinding.calling.unrelated import with_unrelated_curve
 from kinfinding.genotypes import Genotypes
 from kinfinding.likelihood.pair_chances import AssayErrors
 from kinfinding.likelihood.plod import INFORMATION

@@ -10,9 +10,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
-from kinfinding.likelihood.plod_curves import Curves
+from kinfinding.likelihood.plod import INFORMATION, PLOD
+from kinfinding.likelihood.plod_curves import Curves, gamma_tail
 from kinfinding.likelihood.states import Floats, Indices
+from kinfinding.scan.candidates import Candidates
 from kinfinding.support.newton import Step, backtracking, minimise
 
 ORDERS = {"second": "HSP", "third": "HTP", "fourth": "HCP", "unrelated": "UP"}
@@ -26,6 +29,9 @@ _DENSE = 0.002  # Share of pairs in the third order, from which further relation
 _MOST_REPEATS = 2.0  # Else low-scoring full sibs can pass for half-sibs that are related twice.
 _LINKAGE_SD = 0.5
 _RATIO, _RATIO_SD = np.log(2), 1.2  # Each order tends to outnumber the one before.
+_FEWEST_PAIRS = 45
+_LEAST_INFORMATION = 1.0
+"""With less, scores take too few values for their quantiles to mean much."""
 
 
 @dataclass(frozen=True)
@@ -199,3 +205,25 @@ def _jacobian(function: Callable[[Floats], Floats | float], at: Floats, free: In
     for i in free:
         slopes[i] = (function(at + 1e-5 * (np.arange(len(at)) == i)) - here) / 1e-5
     return slopes
+
+
+def with_unrelated_curve(curves: Curves, random_pairs: Candidates) -> Curves:
+    """Theory stands unless random pairs depart from it by more than chance.
+
+    Clear relatives are left out. Distant ones only ever raise a score, so the spread is taken from
+    the lower half of the rest.
+    """
+    scores = random_pairs.scores
+    overlap = np.maximum(scores[:, INFORMATION] / curves.panel.information, 1e-3)
+    mean, sd, skew = curves.moments("UP", overlap)
+    plain = (scores[:, PLOD] - mean) / sd
+    skewed = -ndtri(gamma_tail(scores[:, PLOD], mean, sd, skew))
+    deviates = np.where(np.abs(skewed) < 6, skewed, plain)
+    deviates = deviates[(plain < 4) | (scores[:, PLOD] < curves.moments("HTP", overlap)[0])]
+    if len(deviates) < _FEWEST_PAIRS or curves.panel.information < _LEAST_INFORMATION:
+        return curves
+    low, middle = np.quantile(deviates, [0.1, 0.5])
+    spread, chance = (middle - low) / ndtri(0.9), 4.5 / np.sqrt(len(deviates))
+    if spread < 1 + chance and abs(middle) < chance:
+        return curves
+    return replace(curves, shift=float(middle * curves.sd("UP")), inflation=max(float(spread), 1.0))

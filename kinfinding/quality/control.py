@@ -5,12 +5,16 @@ See "Quality control" in docs/methods/kin-quality.md.
 
 from __future__ import annotations
 
-import numpy as np
-from scipy.special import ndtri
+from typing import NamedTuple
 
-from kinfinding.genotypes import Genotypes
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from kinfinding.genotypes import Genotypes, code_alleles
 from kinfinding.likelihood.frequencies import (
     LocusGroup,
+    allele_copies,
+    deficit_of_null,
     estimate_frequencies,
 )
 from kinfinding.likelihood.individual import Individuals
@@ -21,7 +25,6 @@ from kinfinding.quality.contamination import contamination
 from kinfinding.quality.disequilibrium import in_map_order, linked_loci
 from kinfinding.quality.field_records import Records
 from kinfinding.quality.ledger import Ledger
-from kinfinding.quality.locus_statistics import locus_statistics
 from kinfinding.quality.repeated_loci import repeated_loci
 from kinfinding.quality.sample_errors import sample_errors
 from kinfinding.quality.sample_statistics import SampleStatistics, sample_statistics
@@ -234,3 +237,33 @@ def _robust_z(deviates: Floats) -> Floats:
     """Centre standard scores, and shrink them if the samples vary more than chance explains."""
     centred = deviates - np.median(deviates)
     return centred / max(1.0, np.quantile(np.abs(centred), 0.75) / 1.1503)
+
+
+class LocusStatistics(NamedTuple):
+    called: Floats
+    num_alleles: Floats
+    minor_allele_frequency: Floats
+    heterozygosity: Floats
+    expected_heterozygosity: Floats
+
+    def hardy_weinberg_p(self, spared: Floats, max_null_frequency: float) -> Floats:
+        """`spared` is the share of heterozygotes that stocks, families and few reads leave."""
+        ratio = self.heterozygosity / np.maximum(self.expected_heterozygosity, 1e-12)
+        forgiven = np.clip(ratio, spared * (1 - deficit_of_null(max_null_frequency)), spared)
+        return 2 * ndtr(-np.abs(ratio - forgiven) * np.sqrt(self.called))
+
+
+def locus_statistics(states: States, loci: Indices, counts: Floats) -> LocusStatistics:
+    summary = np.zeros((len(LocusStatistics._fields), len(states.num_alleles)))
+    for members, places in states.groups(loci):
+        tally, size = counts[places], states.num_alleles[members[0]]
+        called = tally.sum(axis=1)
+        alleles = allele_copies(tally, size) / (2 * called[:, None]).clip(1e-12)
+        summary[:, members] = (
+            called,
+            (alleles > 0).sum(axis=1),
+            np.where(called > 0, 1 - alleles.max(axis=1), np.nan),
+            tally @ np.not_equal(*code_alleles(size)) / called.clip(1e-12),
+            (alleles * (1 - alleles)).sum(axis=1),
+        )
+    return LocusStatistics(*summary[:, loci])

@@ -10,7 +10,7 @@ from kinfinding import Settings, find_kin
 from kinfinding.calling.families import hubs
 from kinfinding.genotypes import code_alleles
 from kinfinding.likelihood.states import States
-from kinfinding.quality.locus_statistics import LocusStatistics, locus_statistics
+from kinfinding.quality.control import LocusStatistics, locus_statistics
 from tests.kin.toy import Toy, calls_of, reasons
 
 

@@ -13,6 +13,7 @@ from scipy.special import logsumexp, softmax
 from kinfinding.genotypes import code_alleles
 from kinfinding.sibships import block_likelihood as blocks
 from kinfinding.sibships.distances import count_differences
+from kinfinding.sibships.litters import missed_sires
 from kinfinding.sibships.moves import place_units
 from kinfinding.sibships.mtdna import (
     CONCENTRATIONS,
@@ -24,7 +25,6 @@ from kinfinding.sibships.neighbours import Pedigree, new_scratch
 from kinfinding.sibships.network import Edges
 from kinfinding.sibships.parentage import Parentage, beyond_parents
 from kinfinding.sibships.sharing import Noise, Sharing, all_pairs
-from kinfinding.sibships.sires import missed_sires
 from kinfinding.sibships.weights import Model
 
 pytestmark = pytest.mark.kernel

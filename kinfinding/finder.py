@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from kinfinding.calling.call_table import CALLS, call_table
 from kinfinding.calling.close_kin import CLOSE, close_calls
-from kinfinding.calling.error_rates import ErrorRates, choose_threshold
+from kinfinding.calling.error_rates import ErrorRates, choose_threshold, threshold_under
 from kinfinding.calling.evidence import Evidence, search
 from kinfinding.calling.sample_warnings import about_samples
-from kinfinding.calling.warnings import about_calls, reasons_for_distrust
+from kinfinding.calling.verdict import judge
+from kinfinding.calling.warnings import about_calls
 from kinfinding.formats.genotypes.locus_map import LocusMap, MapSource, read_map
 from kinfinding.genotypes import Genotypes
 from kinfinding.likelihood.plod import COLUMNS, EXCLUSIONS, LOCI, PLOD
@@ -22,14 +24,13 @@ from kinfinding.likelihood.reads import Reads
 from kinfinding.likelihood.states import Floats, Indices
 from kinfinding.quality.field_records import Records
 from kinfinding.settings import Settings
-from kinfinding.support.errors import InputError
+from kinfinding.support.errors import Doubt, InputError
 from kinfinding.support.work import Progress, no_progress
 
 if TYPE_CHECKING:
     from kinfinding.segments.results import Segments
     from kinfinding.sibships.reconstruction import Families
 
-CALLS = (*CLOSE, "HSP")
 _CALLING = {"threshold", "max_false_positives"}
 
 
@@ -52,7 +53,7 @@ def find_kin(
         From `read_genotypes`.
     samples
         A pandas table with `id` and, where they are known, `sample_year`, `age`, `sex`,
-        `haplotype`, `stock` and `plate`.
+        `haplotype`, `stock`, `plate` and `mother`.
     settings
         The budget of false pairs, the limits of quality control and the genome model.
     map
@@ -263,21 +264,27 @@ def _call(evidence: Evidence, settings: Settings, segments: Segments | None = No
     rates = ErrorRates(
         mixture, evidence.candidates.adjusted, evidence.close, evidence.scorer.share_alike
     )
-    by_budget = choose_threshold(mixture, settings.max_false_positives, evidence.floor)
-    threshold = by_budget if settings.threshold is None else float(settings.threshold)
-    pairs, chosen = pair_table(evidence, threshold)
+    threshold, source = threshold_under(settings, mixture, evidence.floor)
+    ours = (
+        choose_threshold(mixture, settings.budget, evidence.floor)
+        if source == "user"
+        else threshold
+    )
+    stated = rates.at(threshold)
+    pairs, chosen = _pair_table(evidence, threshold)
     if segments:
         pairs = segments.pair_columns(pairs, chosen)
     nulls = np.concatenate([part.null for part in evidence.scorer.chances])
     summary = {
-        **rates.at(threshold),
-        "threshold_source": "budget" if settings.threshold is None else "user",
+        **stated,
+        **call_table(evidence, settings, stated),
+        "threshold_source": source,
         "num_samples": len(evidence.samples.kept),
         "num_loci": len(evidence.loci.kept),
         "num_samples_read": evidence.genotypes.num_samples,
         "num_loci_read": evidence.genotypes.num_loci,
         "num_pairs": {kin: int((pairs["kin"] == kin).sum()) for kin in CALLS},
-        "separates_half_siblings": bool(rates.called(np.array([by_budget]))[0] > 0.5),
+        "separates_half_siblings": bool(rates.called(np.array([ours]))[0] > 0.5),
         "spread_source": "data" if mixture.spread_from_data else "genome model",
         "effective_chromosomes": float(curves.chromosomes / curves.linkage),
         "pairs_by_order": {order: mixture.sizes[order] for order in ("second", "third", "fourth")},
@@ -285,6 +292,7 @@ def _call(evidence: Evidence, settings: Settings, segments: Segments | None = No
         "plod_sd": {kin: curves.sd(kin) for kin in ("POP", "FSP", "HSP", "HTP", "HCP", "UP")},
         "floor": float(evidence.floor),
         "error_rate": findings.miscall,
+        "slip_share": evidence.errors.slip,
         "dropout_rate": findings.dropout,
         "error_rate_source": evidence.errors.source,
         "plates": findings.plates,
@@ -299,16 +307,24 @@ def _call(evidence: Evidence, settings: Settings, segments: Segments | None = No
         **({"map": segments.summary(threshold, settings)} if segments else {}),
         "settings": settings.model_dump(),
     }
-    unreliable = tuple(reasons_for_distrust(evidence, summary))
-    warnings = (
+    kin = pairs["kin"].to_numpy(str)
+    summary["misfit"], doubts = judge(evidence, evidence.candidates.pairs[chosen], kin, summary)
+    raised = [
+        *doubts,
         *evidence.genotypes.warnings,
         *evidence.records.warnings,
-        *unreliable,
         *(segments.warnings if segments else ()),
         *about_calls(evidence, summary, settings),
         *about_samples(evidence, settings),
-    )
-    summary |= {"error_rates_reliable": not unreliable, "warnings": list(warnings)}
+    ]
+    unreliable = [str(text) for text in raised if isinstance(text, Doubt)]
+    warnings = (*unreliable, *(text for text in raised if not isinstance(text, Doubt)))
+    summary = {
+        "error_rates_reliable": not unreliable,
+        "doubts": unreliable,
+        **summary,
+        "warnings": list(warnings),
+    }
     tradeoff = rates.tradeoff(evidence.floor, threshold)
     return KinResult(pairs, tradeoff, summary, warnings, settings, evidence, segments)
 
@@ -322,7 +338,7 @@ def _about_reads(reads: Reads | None, kept: Indices) -> dict[str, Any] | None:
     return about | {"dropout_of_calls": float(reads.sample_dropout[kept].mean())}
 
 
-def pair_table(evidence: Evidence, threshold: float) -> tuple[pd.DataFrame, Indices]:
+def _pair_table(evidence: Evidence, threshold: float) -> tuple[pd.DataFrame, Indices]:
     """Also gives each row's place among the candidates."""
     everyone = evidence.candidates
     kin = close_calls(evidence.close)

@@ -151,14 +151,14 @@ def loci_needed(
     per_locus = panel.times(1 / sum(len(group.loci) for group in groups))
     num_pairs, parameters = count_pairs(num_samples), np.zeros(NUM_PARAMETERS)
     # So many HSPs that their number does not bear on the threshold, and no pair related twice.
-    sizes = np.array([max(100 * settings.max_false_positives, 1000), third_order_pairs, fourth])
+    sizes = np.array([max(100 * settings.budget, 1000), third_order_pairs, fourth])
     parameters[[0, 1, 2, REPEATS]] = np.log(np.append(sizes, 0).clip(1e-300))
 
     def rates(loci: int) -> dict[str, float]:
         curves = Curves(per_locus.times(loci), settings.chromosomes, settings.morgans)
         curves = gains.applied_to(curves, loci) if gains else curves
         mixture = Mixture(curves, num_pairs + sizes[0], parameters, np.diag(0 * parameters), False)
-        threshold = choose_threshold(mixture, settings.max_false_positives, -np.inf)
+        threshold = choose_threshold(mixture, settings.budget, -np.inf)
         return {
             "loci": loci,
             "threshold": threshold,

@@ -10,12 +10,13 @@ from kinfinding.support.strict import Table
 class Settings(Table):
     """Kin-finding. These are also the keys of a scenario's `[kinfinding]` table."""
 
-    max_false_positives: PositiveFloat = 1.0
-    """Expected number of more distant pairs called HSP, over the whole study."""
+    max_false_positives: PositiveFloat | None = None
+    """Expected number of more distant pairs called HSP, over the whole study. If left out it is 1,
+    unless that would lose so many HSPs that a lower threshold gives a better estimate."""
     threshold: float | None = None
     """The PLOD from which a pair is called HSP. It takes priority over `max_false_positives`."""
 
-    error_rate: float = Field(default=0.005, gt=0, le=0.2)
+    error_rate: float = Field(default=0.005, gt=0, le=0.35)
     """Chance that an allele is miscalled, assumed unless it can be estimated."""
     dropout_rate: float = Field(default=0.0, ge=0, le=0.5)
     """Chance that a heterozygote is read as a homozygote, assumed unless it can be estimated."""
@@ -71,3 +72,8 @@ class Settings(Table):
 
     max_candidates: int = Field(default=1_000_000, ge=100)
     """Most pairs held for exact scoring. Beyond it the floor is raised, with a warning."""
+
+    @property
+    def budget(self) -> float:
+        """Of false HSPs."""
+        return self.max_false_positives or 1.0

@@ -53,7 +53,7 @@ def find_kin(
     out: Out,
     samples: Annotated[
         Path | None,
-        _file("Table with id, and any of sample_year, age, sex, haplotype, stock, plate."),
+        _file("Table with id, and any of sample_year, age, sex, haplotype, stock, plate, mother."),
     ] = None,
     map: Annotated[
         Path | None,
@@ -65,7 +65,9 @@ def find_kin(
     max_false_positives: Annotated[
         float | None,
         typer.Option(
-            metavar="N", help="Or set the threshold by the false HSPs allowed. Default: 1."
+            metavar="N",
+            help="Or set the threshold by the false HSPs allowed. Default: 1, "
+            "or more if that would lose many true ones.",
         ),
     ] = None,
     changes: Set = None,

@@ -28,7 +28,7 @@ from ckmr_ibm.estimation.biology.beliefs import is_biological
 from ckmr_ibm.estimation.inference.profiles import profile_intervals
 from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.own_methods.estimator import estimate
-from ckmr_ibm.replicate.stages import ESTIMATE, settings_key
+from ckmr_ibm.replicate.stages import ESTIMATE, as_recorded, settings_key
 from ckmr_ibm.report.answer import fit_notes
 from ckmr_ibm.scenario.loading import ScenarioSource, assumed_scenario, load_for_fit
 from ckmr_ibm.scenario.schema import Scenario
@@ -168,7 +168,10 @@ def fit(
     def plan(folder: Folder) -> list[Step]:
         identity: dict[str, Any] = {name: content_key(source) for name, source in sources.items()}
         identity |= file_fingerprints(scenario, "estimation")
-        identity |= {"scenario": settings_key(ESTIMATE, scenario), "profile": " ".join(profile)}
+        identity |= {
+            "scenario": settings_key(ESTIMATE, as_recorded(scenario)),
+            "profile": " ".join(profile),
+        }
         always = fit_files(bool(kin and scenario.estimation.kin))
         files = (*always, scenario_file_name(folder, "fit"), *["profiles.csv"] * bool(profile))
         return [Step("fit", identity, files)]

@@ -75,7 +75,7 @@ def find_kin(
         The folder for the tables and the report. Without it, no file is written.
     samples
         A table or file with `id` and, where they are known, `sample_year`, `age`, `sex`,
-        `haplotype`, `stock` and `plate`.
+        `haplotype`, `stock`, `plate` and `mother`.
     map
         A genome map: a table or file with `locus`, `chromosome`, and `position` or `cm`. Or give
         `genotypes` again, to use their own positions.
@@ -139,7 +139,7 @@ def find_kin(
         return result, KinResults(
             kin_tables(result),
             (*reading_warnings(table), *result.warnings),
-            (calls.describe(), *kin_notes(result), *_family_notes(result)),
+            (*verdict_notes(result), calls.describe(), *kin_notes(result), *_family_notes(result)),
             kin_summaries(result),
             _sections=partial(_sections, result),
         )
@@ -201,6 +201,12 @@ def kin_summaries(result: finder.KinResult | OwnKin) -> dict[str, Any]:
     return {"kinfinding": result.summary, **families}
 
 
+def verdict_notes(result: finder.KinResult | OwnKin) -> tuple[str, ...]:
+    """They lead a command's summary."""
+    doubts = result.summary.get("doubts", ())
+    return tuple(f"The error rates of kin-finding are NOT RELIABLE. {text}" for text in doubts[:1])
+
+
 def kin_notes(result: finder.KinResult | OwnKin) -> tuple[str, ...]:
     summary = result.summary
     called = ", ".join(f"{count:,} {kin}" for kin, count in summary["num_pairs"].items())
@@ -209,7 +215,7 @@ def kin_notes(result: finder.KinResult | OwnKin) -> tuple[str, ...]:
             f"Your own method, {summary['method']}, kept {summary['num_samples']:,} of "
             f"{summary['num_samples_read']:,} samples and called {called}.",
         )
-    lower, upper = summary["false_negative_interval"]
+    (lower, upper), close = summary["false_negative_interval"], summary["close_kin_errors"]
     return (
         f"Quality control kept {summary['num_samples']:,} of {summary['num_samples_read']:,} "
         f"samples and {summary['num_loci']:,} of {summary['num_loci_read']:,} loci.",
@@ -218,6 +224,13 @@ def kin_notes(result: finder.KinResult | OwnKin) -> tuple[str, ...]:
         f"Stated errors at PLOD {summary['threshold']:.1f}: "
         f"{summary['expected_false_positives']:,.1f} false HSPs, and "
         f"{summary['false_negative_rate']:.1%} of true ones missed ({lower:.1%} to {upper:.1%}).",
+        "Of closer kin: "
+        + "; ".join(
+            f"{close[kin]['expected_false']:,.1f} false {kin}s and {close[kin]['missed']:.1%} "
+            "missed"
+            for kin in ("POP", "FSP")
+        )
+        + ".",
     )
 
 

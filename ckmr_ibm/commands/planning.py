@@ -20,7 +20,7 @@ from ckmr_ibm.commands.publisher import (
     scenario_file_name,
 )
 from ckmr_ibm.planning import precision as fisher
-from ckmr_ibm.replicate.stages import ESTIMATE, settings_key
+from ckmr_ibm.replicate.stages import ESTIMATE, as_recorded, settings_key
 from ckmr_ibm.report.design import design_sections
 from ckmr_ibm.scenario.loading import ScenarioSource, load_scenario
 from ckmr_ibm.store.folder import Folder
@@ -81,7 +81,7 @@ def design(
 
     def plan(folder: Folder) -> list[Step]:
         identity = {
-            "scenario": settings_key(ESTIMATE, scenario),
+            "scenario": settings_key(ESTIMATE, as_recorded(scenario)),
             "sample sizes": None if sample_sizes is None else [int(size) for size in sample_sizes],
             "target CV": target_cv,
         }

@@ -19,7 +19,7 @@ from ckmr_ibm.commands.fitting import (
     fit_tables,
     flags_first,
 )
-from ckmr_ibm.commands.kin import kin_files, kin_notes, kin_summaries, kin_tables
+from ckmr_ibm.commands.kin import kin_files, kin_notes, kin_summaries, kin_tables, verdict_notes
 from ckmr_ibm.commands.publisher import (
     Files,
     Output,
@@ -163,7 +163,11 @@ def _results(replicate: Replicate, scenario: Scenario) -> RunResults:
             tables |= kin_tables(kin)
             tables["confusion"] = confusion_table(matched, kin.summary["num_samples"])
             warnings += [*replicate.genotypes(scenario).warnings, *kin.warnings]
-            notes = (*kin_notes(kin), _realised(kin_errors(matched, kin.summary)))
+            notes = (
+                *verdict_notes(kin),
+                *kin_notes(kin),
+                _realised(kin_errors(matched, kin.summary)),
+            )
             summary |= kin_summaries(kin)
             if not isinstance(kin, OwnKin):
                 relatives = tables["truth/pairs"]

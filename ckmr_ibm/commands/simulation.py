@@ -18,7 +18,14 @@ from ckmr_ibm.commands.publisher import (
 from ckmr_ibm.commands.simulation_results import SimulationResults, origin_fields
 from ckmr_ibm.population.pedigree.table import pedigree_table
 from ckmr_ibm.replicate.population_stages import PopulationStages
-from ckmr_ibm.replicate.stages import ESTIMATE, GENOTYPES, StageProgress, settings_key, silent
+from ckmr_ibm.replicate.stages import (
+    ESTIMATE,
+    GENOTYPES,
+    StageProgress,
+    as_recorded,
+    settings_key,
+    silent,
+)
 from ckmr_ibm.scenario.loading import ScenarioSource, load_scenario
 from ckmr_ibm.scenario.schema import Scenario
 from ckmr_ibm.store.folder import Folder
@@ -113,7 +120,7 @@ def _results(replicate: PopulationStages, scenario: Scenario) -> SimulationResul
 
 
 def simulation_identity(scenario: Scenario, seed: int) -> dict[str, Any]:
-    return {"scenario": settings_key(ESTIMATE, scenario), "seed": int(seed)}
+    return {"scenario": settings_key(ESTIMATE, as_recorded(scenario)), "seed": int(seed)}
 
 
 def genotype_identity(scenario: Scenario, seed: int) -> dict[str, Any]:

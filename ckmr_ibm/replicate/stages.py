@@ -40,6 +40,14 @@ def settings_key(stage: str, scenario: Scenario) -> str:
     return digest(scenario.model_dump(exclude=unused, exclude_defaults=True))
 
 
+def as_recorded(scenario: Scenario) -> Scenario:
+    """For the identity of a folder. A budget of 1 was the default, which stored ones leave out."""
+    if scenario.kinfinding.max_false_positives != 1:
+        return scenario
+    unset = scenario.kinfinding.model_copy(update={"max_false_positives": None})
+    return scenario.model_copy(update={"kinfinding": unset})
+
+
 def stream(seed: int, stage: str) -> np.random.SeedSequence:
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed: {seed!r} is not allowed. Give a whole number, 0 or more.")

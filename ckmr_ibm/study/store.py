@@ -9,6 +9,7 @@ from os.path import lexists
 from pathlib import Path
 from typing import Any
 
+from ckmr_ibm.replicate.stages import as_recorded
 from ckmr_ibm.scenario.loading import scenario_text
 from ckmr_ibm.scenario.overrides import apply_changes
 from ckmr_ibm.scenario.schema import Scenario
@@ -158,7 +159,10 @@ def _unrecorded_scenarios(folder: Path) -> list[str]:
 def _identity(plan: Plan) -> dict[str, Any]:
     """All that decides a replicate's outcome. The number of replicates does not."""
     cases = [
-        [case.name, [[name, _content(scenario)] for name, scenario in case.analyses.items()]]
+        [
+            case.name,
+            [[name, _content(as_recorded(scenario))] for name, scenario in case.analyses.items()],
+        ]
         for case in plan.cases
     ]
     return {"cases, analyses or scenario": digest(cases), "seed": plan.seed}

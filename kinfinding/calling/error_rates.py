@@ -9,14 +9,19 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv, betaln
 
-from kinfinding.calling.close_kin import CLOSE, close_calls
+from kinfinding.calling.close_kin import close_calls
 from kinfinding.calling.mixture import ORDERS, Mixture
 from kinfinding.likelihood.linkage import LINKED_KIN
 from kinfinding.likelihood.plod_curves import crossing
 from kinfinding.likelihood.states import Floats
+from kinfinding.settings import Settings
 
 _LEVELS = np.array([0.025, 0.975])
 _NARROW = 0.6
+MANY_MISSED = 0.25
+_KNOWN_NUMBER = 0.25  # The most error in the log of the number of HSPs that a choice can rest on.
+_FALSE_CV = 0.5
+"""How far the fit may misjudge the false pairs, which come in clusters and from distant kin."""
 _FALSE = tuple(ORDERS)[1:]
 
 
@@ -35,6 +40,36 @@ def choose_threshold(mixture: Mixture, budget: float, floor: float) -> float:
         # trusted. Whatever they are, a likelihood ratio exceeds x by chance less than once in x.
         least = max(math.log(mixture.num_pairs / budget), 0)
     return max(crossing(grid, false, budget), crossing(grid, odds, 1.0), floor, least)
+
+
+def threshold_under(settings: Settings, mixture: Mixture, floor: float) -> tuple[float, str]:
+    """The threshold, and whether the "user", the "budget" or the estimate of "abundance" set it."""
+    if settings.threshold is not None:
+        return float(settings.threshold), "user"
+    by_budget = choose_threshold(mixture, settings.budget, floor)
+    missed = 1 - mixture.curves.tail("HSP", by_budget)[0]
+    if (
+        settings.max_false_positives is None
+        and missed > (MANY_MISSED if mixture.is_small_stock else 0.5)
+        and mixture.standard_error(lambda fit: np.log(fit.sizes["second"])) < _KNOWN_NUMBER
+    ):
+        lowest = choose_threshold(mixture, mixture.num_pairs, floor)
+        thresholds = np.linspace(by_budget, lowest, 200)
+        if best := int(_variance_of_abundance(mixture, thresholds).argmin()):
+            return float(thresholds[best]), "abundance"
+    return by_budget, "budget"
+
+
+def _variance_of_abundance(mixture: Mixture, thresholds: Floats) -> Floats:
+    """Of its log. Abundance goes as s / (C - F), for C pairs called, of which F are expected to be
+    false, and the share s of true ones found. With T = C - F, the variance is
+
+        (T + F) / T^2 + (cv_F F / T)^2 + (se_s / s)^2.
+    """
+    above = mixture.above(thresholds).clip(1e-12)
+    true, false = above[0], above[1:].sum(axis=0)
+    se = mixture.standard_errors(lambda fit: np.log(fit.curves.tail("HSP", thresholds) + 1e-12))
+    return (true + false) / true**2 + (_FALSE_CV * false / true) ** 2 + se**2
 
 
 class ErrorRates:
@@ -87,23 +122,20 @@ class ErrorRates:
             "expected_false_positives_by_order": dict(zip(_FALSE, false.tolist(), strict=True)),
             "false_negative_rate": missed,
             "false_negative_se": se,
-            "false_negative_interval": _interval(missed, se, mixture.sizes["second"]),
+            "false_negative_interval": missed_interval(missed, se, mixture.sizes["second"]),
             "call_rates": self._call_rates(threshold, 1 - missed),
         }
 
     def _call_rates(self, threshold: float, half_sibs: float) -> dict[str, float]:
         curves = self.mixture.curves
-        called = ~self.called_closer & (self.adjusted >= threshold)
-        slipped = self.close[called].sum(axis=0) / np.maximum(self.close.sum(axis=0), 1)
-        rates = {kin: float(slipped[CLOSE.index(kin)]) for kin in ("POP", "FSP")}
-        rates |= {kin: float(curves.tail(kin, threshold)[0]) for kin in (*LINKED_KIN, "UP")}
+        rates = {kin: float(curves.tail(kin, threshold)[0]) for kin in (*LINKED_KIN, "UP")}
         kept = half_sibs / max(rates["HSP"], 1e-300)
         rates |= {kin: rates[kin] * kept for kin in ("HSP", "GGP", "FTP")}
         rates["UP"] *= self.mixture.unrelated_tail * self.share_alike
         return rates
 
 
-def _interval(rate: float, se: float, num_pairs: float) -> list[float]:
+def missed_interval(rate: float, se: float, num_pairs: float) -> list[float]:
     """95% limits for the share missed in this study: the rate's error, and binomial chance."""
     mean = min(max(rate, 1e-9), 1 - 1e-9)
     strength = np.clip(mean * (1 - mean) / max(se**2, 1e-30) - 1, 1, 1e7)

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from kinfinding.calling.close_kin import close_calls, close_chances
+from kinfinding.calling.close_kin import Classifier, close_calls
 from kinfinding.calling.families import hubs
 from kinfinding.calling.mixture import Mixture, fit_mixture, with_unrelated_curve
 from kinfinding.calling.pilot import drop_duplicates, duplicates_among, run_pilot
 from kinfinding.calling.strays import find_strays
+from kinfinding.calling.trials import Trials, run_trials
 from kinfinding.genotypes import Genotypes
 from kinfinding.likelihood.pair_chances import AssayErrors
-from kinfinding.likelihood.plod import INFORMATION
+from kinfinding.likelihood.plod import COLUMNS, INFORMATION, PLOD
 from kinfinding.likelihood.plod_curves import Curves
-from kinfinding.likelihood.states import Flags, Floats
+from kinfinding.likelihood.states import Flags, Floats, Indices
 from kinfinding.quality.control import QualityControl
 from kinfinding.quality.field_records import Records
 from kinfinding.quality.findings import Findings, findings_of
@@ -28,6 +30,7 @@ from kinfinding.support.work import Progress
 
 _MIN_OVERLAP = 0.1
 _NEGLIGIBLE = 0.002
+_RIGHT_RECORD = 7.0  # Log odds.
 
 
 @dataclass(frozen=True)
@@ -50,10 +53,21 @@ class Evidence:
     """All pairs of kept samples above the floor, and the duplicates."""
     close: Floats
     """Each candidate's chances of `close_kin.CLOSE`."""
+    classifier: Classifier
+    trials: tuple[Trials, Trials]
+    """Simulated pairs as it calls them: under the fitted model, and under a worse one."""
     overruled: Flags
     """Candidates that would be POPs but for their birth years."""
     mixture: Mixture
     findings: Findings
+
+    @cached_property
+    def wrong_mothers(self) -> Indices:
+        """Recorded pairs of mother and offspring whose genotypes are far from that."""
+        pairs = self.records.mother_pairs(self.samples.is_kept)
+        scores = self.scorer.score(pairs).scores
+        rival = np.maximum(scores[:, PLOD], 0)
+        return pairs[scores[:, COLUMNS.index("POP")] < rival - _RIGHT_RECORD]
 
 
 @ThreadpoolController().wrap(limits=1)  # Else rounding would depend on the number of cores.
@@ -83,7 +97,7 @@ def search(
         wanted = floor = max(float(scorer.curves.span()[-1]), 0)
     # With next to no loci in common, rescaling would turn a lack of evidence into an HSP's score.
     thin = found.scores[:, INFORMATION] < _MIN_OVERLAP * scorer.curves.panel.information
-    found = found.take(~thin)
+    found = found.take(~thin).among(quality.samples.is_kept)
     if sought and settings.threshold is not None and floor > settings.threshold:
         raise InputError(
             f"threshold: more than {settings.max_candidates:,} pairs score near or above "
@@ -91,16 +105,19 @@ def search(
             "max_candidates."
         )
 
-    def chances(of: Candidates, curves: Curves, no_parent: Flags | None = None) -> Floats:
+    def classify(
+        of: Candidates, curves: Curves, no_parent: Flags | None = None
+    ) -> tuple[Classifier, Floats]:
         num_pairs = count_pairs(len(scorer.rows))
-        return close_chances(
+        fitted = Classifier.fit(
             of.scores, of.adjusted, curves, floor=floor, num_pairs=num_pairs, no_parent=no_parent
         )
+        return fitted, fitted.chances(of.scores, of.adjusted, no_parent)
 
     # The pilot's few loci can miss duplicates that have many missing calls.
-    late, late_chances = duplicates_among(found, chances(found, scorer.curves))
+    late, late_chances = duplicates_among(found, classify(found, scorer.curves)[1])
     drop_duplicates(quality, late)
-    duplicates = scorer.score(pilot.duplicates.pairs).join(late)
+    duplicates = pilot.duplicates.join(late)  # With the scores that gave their chances.
     found = found.among(quality.samples.is_kept)
     strays = find_strays(found, scorer.curves, quality.statistics, settings.max_structure)
     quality.samples.drop(strays, STRAY)
@@ -108,24 +125,30 @@ def search(
     found = found.among(quality.samples.is_kept)
 
     no_parent = records.no_parent(found.pairs, settings)
-    by_genes, revised = (chances(found, scorer.curves, known) for known in (None, no_parent))
+    by_genes, revised = (classify(found, scorer.curves, known) for known in (None, no_parent))
+    # The pairs of a few inbred animals follow none of the curves.
+    inbred = scorer.individuals.is_inbred
+    usual = ~inbred[found.pairs].any(axis=1) | (inbred[scorer.rows].mean() > 0.25)
     # How many half-sibs are also related otherwise, and so resemble full sibs, is learnt in turn.
     for _ in range(3):
-        close = revised
+        classifier, close = revised
         mixture = fit_mixture(
             scorer.curves,
             found.adjusted,
-            np.maximum(1 - close.sum(axis=1), 0),
+            np.maximum(1 - close.sum(axis=1), 0) * usual,
             random_scores=scorer.random_pairs.among(quality.samples.is_kept).adjusted,
             floor=floor,
             num_pairs=round(count_pairs(len(quality.samples.kept)) * scorer.share_alike) or 1,
             signal_sd=_signal_sd(errors, scorer),
             min_pairs=settings.min_pairs_to_fit,
         )
-        revised = chances(found, mixture.curves, no_parent)
-        if np.abs(revised - close).sum() < _NEGLIGIBLE * mixture.sizes["second"] + 0.1:
+        revised = classify(found, mixture.curves, no_parent)
+        if (
+            scorer.lacks_frequencies
+            or np.abs(revised[1] - close).sum() < _NEGLIGIBLE * mixture.sizes["second"] + 0.1
+        ):
             break
-    overruled = no_parent & (close_calls(by_genes) == "POP")
+    overruled = no_parent & (close_calls(by_genes[1]) == "POP")
     uneven = np.concatenate([part.locus_dropout for part in scorer.chances]).mean()
     errors = replace(errors, dropout=float(1 - (1 - errors.dropout) * (1 - uneven)))
     findings = findings_of(quality, scorer.individuals, scorer.chances, errors)
@@ -144,6 +167,8 @@ def search(
         num_unjudged=int(thin.sum()),
         candidates=found.join(duplicates),
         close=np.concatenate([close, pilot.duplicate_chances, late_chances]),
+        classifier=classifier,
+        trials=run_trials(scorer, classifier, mixture, errors, floor),
         overruled=np.pad(overruled, (0, len(duplicates.pairs))),
         mixture=mixture,
         findings=findings,

@@ -22,6 +22,12 @@ def clusters(pairs: Indices, num_samples: int) -> list[Indices]:
     return sorted(np.split(members, np.flatnonzero(np.diff(labels[members])) + 1), key=len)[::-1]
 
 
+def is_among(pairs: Indices, others: Indices) -> Flags:
+    """Whether each pair is one of the `others`, in either order."""
+    keys = np.array([1 << 32, 1])
+    return np.isin(np.sort(pairs, axis=1) @ keys, np.sort(others, axis=1) @ keys)
+
+
 def surplus_copies(pairs: Indices, call_rate: Floats, recorded: Flags) -> tuple[Indices, Indices]:
     """The duplicates to drop, and the sample that stands for each.
 

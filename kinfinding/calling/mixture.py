@@ -28,6 +28,9 @@ _MISFITS = 0.002  # Share of pairs that fit no component.
 _DENSE = 0.002  # Share of pairs in the third order, from which further relationships can be seen.
 _MOST_REPEATS = 2.0  # Else low-scoring full sibs can pass for half-sibs that are related twice.
 _LINKAGE_SD = 0.5
+_SMALL_STOCK = 0.01
+"""The share of pairs that are third- or fourth-order kin, from which many are related twice."""
+WEAK_SIGNAL = 0.92
 _RATIO, _RATIO_SD = np.log(2), 1.2  # Each order tends to outnumber the one before.
 _FEWEST_PAIRS = 45
 _LEAST_INFORMATION = 1.0
@@ -74,6 +77,15 @@ class Mixture:
         rest = max(self.num_pairs - self.first_order_pairs - kin.sum(), self.num_pairs / 100)
         return dict(zip(ORDERS, [*kin.tolist(), rest * self.unrelated_tail], strict=True))
 
+    @property
+    def is_small_stock(self) -> bool:
+        return self.sizes["third"] + self.sizes["fourth"] > _SMALL_STOCK * self.num_pairs
+
+    @property
+    def linkage_sd(self) -> float:
+        """Of the log of the variance due to linkage."""
+        return float(np.sqrt(self.covariance[_LINKAGE, _LINKAGE]))
+
     def with_genome(self, chromosomes: float, morgans: float) -> Mixture:
         """With the spread that this genome gives, whatever was fitted."""
         parameters = np.where(np.arange(NUM_PARAMETERS) == _LINKAGE, 0.0, self.parameters)
@@ -95,9 +107,14 @@ class Mixture:
 
     def standard_error(self, quantity: Callable[[Mixture], float]) -> float:
         """By the delta method."""
+        return float(self.standard_errors(lambda fit: np.array([quantity(fit)]))[0])
+
+    def standard_errors(self, quantities: Callable[[Mixture], Floats]) -> Floats:
         free = np.flatnonzero(self.covariance.diagonal())
-        slope = _jacobian(lambda at: quantity(replace(self, parameters=at)), self.parameters, free)
-        return float(np.sqrt(slope @ self.covariance @ slope))
+        slopes = _jacobian(
+            lambda at: quantities(replace(self, parameters=at)), self.parameters, free
+        )
+        return np.sqrt((slopes * (self.covariance @ slopes)).sum(axis=0).clip(0))
 
 
 def fit_mixture(

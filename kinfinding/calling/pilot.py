@@ -6,9 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kinfinding.calling.close_kin import close_calls, close_chances
-from kinfinding.calling.families import surplus_copies
-from kinfinding.likelihood.genotyping_errors import are_copied_rows, assumed_errors, estimate_errors
+from kinfinding.calling.close_kin import Classifier, close_calls
+from kinfinding.calling.families import is_among, surplus_copies
+from kinfinding.calling.miscalls import ClosePairs
+from kinfinding.likelihood.genotyping_errors import (
+    are_copied_rows,
+    assumed_errors,
+    estimate_dropout,
+)
 from kinfinding.likelihood.pair_chances import AssayErrors
 from kinfinding.likelihood.states import Floats, Indices
 from kinfinding.quality.control import QualityControl
@@ -16,6 +21,7 @@ from kinfinding.quality.ledger import DUPLICATE
 from kinfinding.scan.candidates import Candidates, Scorer, count_pairs
 
 _SURE = 0.99
+_MOST_ROUNDS, _SETTLED = 4, (0.02, 0.03, 0.2)
 _INBRED, _FEWEST_LINES = 0.6, 10
 _MIN_TO_REFIT = 10
 """With fewer distinct animals, frequencies are kept from before duplicates were dropped."""
@@ -37,18 +43,20 @@ def run_pilot(quality: QualityControl, threads: int | None) -> Pilot:
     groups, individuals = quality.model()
     errors = assumed = assumed_errors(settings)
     deficit = np.concatenate([group.deficit for group in groups]).mean()
+    deficit += quality.inbreeding[quality.samples.kept].mean()
     num_animals = individuals.ancestry.weights[quality.samples.kept].sum()
     inbred_lines = bool(deficit > _INBRED and num_animals < _FEWEST_LINES)
 
     def new_scorer() -> Scorer:
         return Scorer(states, quality.samples.kept, groups, errors, individuals, settings, threads)
 
-    scorer = new_scorer()
-    found, floor = scorer.closest()
-    found = found.take(np.full(len(found.pairs), not quality.is_diagnostic))
-    no_parent = quality.records.no_parent(found.pairs, settings)
-    for _ in range(3):
-        chances = close_chances(
+    mothers = quality.records.mother_pairs(quality.samples.is_kept)
+    for turn in range(_MOST_ROUNDS):
+        scorer = new_scorer()
+        found, floor = scorer.closest()
+        found = found.take(np.full(len(found.pairs), not quality.is_diagnostic))
+        no_parent = quality.records.no_parent(found.pairs, settings)
+        classifier = Classifier.fit(
             found.scores,
             found.adjusted,
             scorer.curves,
@@ -56,23 +64,51 @@ def run_pilot(quality: QualityControl, threads: int | None) -> Pilot:
             num_pairs=count_pairs(len(scorer.rows)),
             no_parent=no_parent,
         )
+        chances = classifier.chances(found.scores, found.adjusted, no_parent)
         duplicates, duplicate_chances = duplicates_among(found, chances)
         if inbred_lines or not settings.estimate_errors:  # Dropout would merge the lines.
             break
-        sure = _sure_pairs(found.pairs, chances)
-        sure["DUP"] = sure["DUP"][~are_copied_rows(states, sure["DUP"])]
-        before, errors = errors, estimate_errors(states, groups, individuals, sure, assumed)
-        # Else a dirty assay may hide more such pairs, or may have made full sibs look like parents.
-        if errors.miscall < 1.5 * before.miscall and abs(errors.dropout - before.dropout) < 0.03:
+        # Inbred relatives would pass for noisy duplicates, and copied rows for perfect ones.
+        copied = chances[:, 0] > _SURE
+        copied[copied] = are_copied_rows(states, found.pairs[copied])
+        telling = ~copied & ~(
+            individuals.is_inbred[found.pairs].all(axis=1) & (chances[:, 0] < _SURE)
+        )
+        sure = _sure_pairs(found.pairs[telling], chances[telling])
+        before, errors = (
+            errors,
+            estimate_dropout(states, groups, individuals, sure, assumed, errors),
+        )
+        if scorer.lacks_frequencies:
             break
-        scorer = new_scorer()
-        found = scorer.score(found.pairs)
+        telling &= ~is_among(found.pairs, mothers)
+        close = ClosePairs(
+            scorer,
+            groups,
+            before,
+            found.take(telling),
+            floor,
+            no_parent[telling],
+            float(quality.records.no_parent(scorer.some_pairs(), settings).mean()),
+            classifier,
+            mothers,
+        )
+        if turn == 0 and (noisier := close.noisier(assumed)):
+            errors = noisier
+            continue
+        errors = close.with_miscalls(errors, assumed)
+        # Else a dirty assay may hide more such pairs, or may have made full sibs look like parents.
+        new, old = (np.array([e.miscall, e.dropout, e.slip]) for e in (errors, before))
+        if errors.miscall < 1.5 * before.miscall and (np.abs(new - old) < _SETTLED).all():
+            break
 
     drop_duplicates(quality, duplicates)
     if len(duplicates.pairs) and len(quality.samples.kept) >= _MIN_TO_REFIT:
         quality.repeat()
         groups, individuals = quality.model()
-    return Pilot(new_scorer(), errors, duplicates, duplicate_chances, inbred_lines)
+    if len(quality.samples.kept) > 1:  # Else there would be no pair to draw.
+        scorer = new_scorer()
+    return Pilot(scorer, errors, duplicates, duplicate_chances, inbred_lines)
 
 
 def _sure_pairs(pairs: Indices, chances: Floats) -> dict[str, Indices]:

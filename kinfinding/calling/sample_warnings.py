@@ -12,9 +12,11 @@ from kinfinding.quality import ledger
 from kinfinding.quality.findings import POOR_DROPOUT, POOR_MISCALL
 from kinfinding.quality.stock_labels import FEWEST_IN_STOCK
 from kinfinding.settings import Settings
+from kinfinding.support.errors import Doubt
 
 _NAMED = 8
 _SPECIES = 0.3
+_MANY_INBRED, _NOISY = 0.05, 0.05
 _REPORTED_APART = (ledger.DUPLICATE, ledger.SEX_LINKED, ledger.LINKED)
 
 
@@ -44,12 +46,6 @@ def _stocks(evidence: Evidence, settings: Settings) -> Iterator[str]:
             f"{fst:.2g}; {sizes}; see 'stock' in qc_samples.csv). Each sample was given allele "
             "frequencies for its own ancestry, so the calls allow for this. An estimate of "
             "abundance does not, unless you fit each stock apart or use regions."
-        )
-    if findings.structure.hidden_families:
-        yield (
-            "The samples fall into groups and lack heterozygotes. The groups look like families "
-            "with dropout or null alleles, and were treated so. If they are stocks, most of the "
-            "pairs are false: give the stocks in a column 'stock' of the sample table."
         )
     if fst > _SPECIES:
         others = kept[evidence.samples.labels["stock"][kept] != next(iter(findings.stocks))]
@@ -98,7 +94,18 @@ def _quality(evidence: Evidence) -> Iterator[str]:
             f"{found['dropout_rate'][poor].mean():.0%} dropout and "
             f"{found['error_rate'][poor].mean():.1%} miscalls, against {errors.dropout:.0%} and "
             f"{errors.miscall:.1%} in good samples. Their scores allow for that; see "
-            "qc_samples.csv. Inbreeding also reads as dropout."
+            "qc_samples.csv. Slight inbreeding also reads as dropout."
+        )
+    inbreeding = np.nan_to_num(found["inbreeding"]) * evidence.samples.is_kept
+    if count := np.count_nonzero(inbreeding):
+        inbred = np.argsort(-inbreeding, kind="stable")[:count]
+        # The trials behind the stated rates have no inbred animals.
+        yield (Doubt if count > _MANY_INBRED * len(evidence.samples.kept) else str)(
+            f"Inbred samples: {_names(evidence, inbred)}. Their mean inbreeding coefficient is "
+            f"{inbreeding[inbred].mean():.2f}; see qc_samples.csv. They lack heterozygotes in "
+            "runs, or more than their missing calls can explain. Their scores allow for that, but "
+            "their half-siblings can be called full siblings. If the cause is poor DNA and not "
+            "inbreeding, give its dropout_rate."
         )
     plates = [
         f"{name} ({plate['dropout_rate']:.0%} dropout, {plate['error_rate']:.1%} miscalls)"
@@ -108,11 +115,28 @@ def _quality(evidence: Evidence) -> Iterator[str]:
     ]
     if plates:
         yield f"Plates that are worse than the others: {', '.join(plates)}."
-    if errors.dropout > POOR_DROPOUT:
+    reads = evidence.scorer.individuals.reads
+    if reads and reads.model and reads.model.copies:
+        yield (
+            f"Some {reads.model.copies:.0%} of the reads look like PCR copies of other reads. The "
+            "scores allow for that, but such reads add nothing. Remove them before calling, if you "
+            "can, and start the next library from more DNA."
+        )
+    elif errors.dropout > POOR_DROPOUT:
+        advice = (
+            "Few reads do not explain it; too little DNA, or inbreeding, would."
+            if reads
+            else "If the cause is few reads, give a file that has the read counts."
+        )
         yield (
             f"Even in the good samples, about {errors.dropout:.0%} of heterozygotes are read as "
-            "homozygotes. The scores allow for that. If the cause is few reads, give a file that "
-            "has the read counts."
+            f"homozygotes. The scores allow for that. {advice}"
+        )
+    if errors.miscall > _NOISY and errors.source != "assumed":
+        slips = f", and {errors.slip:.0%} of those are one repeat off" * bool(errors.slip)
+        yield (
+            f"About {errors.miscall:.0%} of alleles are miscalled{slips} ({errors.source}). The "
+            "scores allow for that. Check it by genotyping some samples twice."
         )
     if len(mixed := _dropped_for(evidence, ledger.CONTAMINATED)):
         yield (
@@ -150,6 +174,11 @@ def _dropped(evidence: Evidence) -> Iterator[str]:
         yield (
             f"{linked:,} loci were left out because they are in strong linkage disequilibrium with "
             "a neighbour that was kept. They would add little; see max_linkage_r2."
+        )
+    if len(homozygous := _dropped_for(evidence, ledger.HOMOZYGOUS)):
+        yield (
+            f"Samples dropped for a lack of heterozygotes: {_names(evidence, homozygous)}. Poor "
+            "DNA, inbreeding or another species can cause it; see max_heterozygote_deficit."
         )
     if copies := evidence.samples.tally().get(ledger.DUPLICATE, 0):
         yield (

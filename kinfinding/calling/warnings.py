@@ -8,67 +8,33 @@ from typing import Any
 
 import numpy as np
 
-from kinfinding.calling.error_rates import choose_threshold
+from kinfinding.calling.error_rates import MANY_MISSED, choose_threshold
 from kinfinding.calling.evidence import Evidence
-from kinfinding.calling.mixture import Mixture
+from kinfinding.calling.mixture import WEAK_SIGNAL, Mixture
+from kinfinding.calling.verdict import WIDE
+from kinfinding.formats.text.messages import listed
 from kinfinding.settings import Settings
+from kinfinding.support.errors import Doubt
 
-_FEW_SAMPLES = 30
-_WIDE, _VERY_WIDE = 1.25, 1.8
-_WEAK_SIGNAL = 0.92
-_MANY_MISSED = 0.25
-_SMALL_STOCK = 0.005
-"""The share of pairs that are third- or fourth-order kin, from which many are related twice."""
+_MANY_WRONG = 0.1
+_LOST_SIGNAL = 0.8
 _TOLERABLE = 0.05  # False pairs for each true one, in the budget that is suggested.
 _PLENTY = 10_000.0
 """The information in about 100,000 SNPs."""
-
-
-def reasons_for_distrust(evidence: Evidence, summary: dict[str, Any]) -> Iterator[str]:
-    """Reasons why the stated error rates may be wrong."""
-    if summary["num_samples"] < _FEW_SAMPLES:
-        yield (
-            f"Only {summary['num_samples']} samples: allele frequencies are poorly known, so the "
-            "error rates are unreliable at this size."
-        )
-    curves = evidence.mixture.curves
-    # On a dense panel the chance part of a score is too small to matter, however widened.
-    widened = curves.inflation > _WIDE and curves.sd("UP") > curves.sd("HSP") / 2
-    if widened and (curves.inflation > _VERY_WIDE or not _is_small_stock(evidence.mixture)):
-        yield (
-            f"Scores of unrelated pairs spread {curves.inflation:.1f} times as widely as they "
-            "should. Stocks that could not be told apart, or linked loci, can cause this. The "
-            "threshold allows for it, but the error rates are rough. If you know the stocks, "
-            "give them in a column 'stock' of the sample table."
-        )
-    if evidence.diagnostic_panel:
-        yield (
-            "These loci tell the stocks or species apart, but hardly vary within them, so they "
-            "cannot show kin or duplicates. No pairs were sought. Genotype loci that vary within "
-            "each stock."
-        )
-    elif evidence.inbred_lines:
-        yield (
-            "The samples are a few distinct animals with almost no heterozygotes, like inbred "
-            "lines or separate stocks. Kin cannot be told among them, so only duplicates are "
-            "listed."
-        )
-    if evidence.num_unjudged:
-        yield (
-            f"{evidence.num_unjudged:,} pairs have under a tenth of the usual information in "
-            "common, so they were not called, and any kin among them are missed. Keep only the "
-            "loci that every batch has, or raise min_sample_call_rate."
-        )
 
 
 def about_calls(evidence: Evidence, summary: dict[str, Any], settings: Settings) -> Iterator[str]:
     missed = summary["false_negative_rate"]
     if evidence.inbred_lines or evidence.diagnostic_panel:
         return
-    if not summary["separates_half_siblings"]:
+    if not evidence.scorer.lacks_frequencies:
+        yield from _about_close_kin(summary)
+    if summary["threshold_source"] == "abundance":
+        yield _about_choice(evidence, summary, settings)
+    elif not summary["separates_half_siblings"]:
         yield _why_half_siblings_are_missed(evidence, summary, settings)
     elif settings.threshold is None:
-        if missed > _MANY_MISSED and _is_small_stock(evidence.mixture):
+        if missed > MANY_MISSED and evidence.mixture.is_small_stock:
             yield _why_half_siblings_are_missed(evidence, summary, settings)
     elif missed > 0.5:
         yield (
@@ -77,11 +43,11 @@ def about_calls(evidence: Evidence, summary: dict[str, Any], settings: Settings)
         )
     # Frequencies from a few families lower the scores too, and no setting mends that.
     coancestry = evidence.scorer.individuals.ancestry.mean_coancestry
-    if evidence.mixture.curves.signal < _WEAK_SIGNAL - 2 * coancestry:
-        yield (
+    if evidence.mixture.curves.signal < WEAK_SIGNAL - 2 * coancestry:
+        yield (Doubt if evidence.mixture.curves.signal < _LOST_SIGNAL - 2 * coancestry else str)(
             f"Relatives score lower than a miscall rate of {summary['error_rate']:.2g} predicts. "
-            "The error rates allow for that, but a higher error_rate, or some samples genotyped "
-            "twice, would separate kin better."
+            "The error rates allow for that, but parents may be called siblings. A higher "
+            "error_rate, or some samples genotyped twice, would separate kin better."
         )
     if not evidence.mixture.spread_from_data:
         curves = evidence.mixture.curves
@@ -102,16 +68,57 @@ def about_calls(evidence: Evidence, summary: dict[str, Any], settings: Settings)
             f"it was raised to a PLOD of {evidence.floor:.1f}; pairs below that were not examined. "
             "Raise max_candidates."
         )
-    if evidence.overruled.any():
+    yield from _about_records(evidence, summary)
+
+
+def _about_close_kin(summary: dict[str, Any]) -> Iterator[str]:
+    for kin, name in (("POP", "parent-offspring pairs"), ("FSP", "full siblings")):
+        errors, called = summary["close_kin_errors"][kin], summary["num_pairs"][kin]
+        false = min(errors["expected_false"], called)
+        if errors["missed"] > _MANY_WRONG or false > max(_MANY_WRONG * called, 1):
+            low, high = errors["missed_interval"]
+            wrong = f", and about {false:,.0f} of the {called:,} called are false" * (false >= 0.5)
+            yield (
+                f"About {errors['missed']:.0%} of {name} ({kin}s) are missed ({low:.0%} to "
+                f"{high:.0%}){wrong}. The fit corrects for such errors from kinfinding.json, if "
+                'account_for has "false-negatives" and "false-positives".'
+            )
+
+
+def _about_choice(evidence: Evidence, summary: dict[str, Any], settings: Settings) -> str:
+    mixture = evidence.mixture
+    by_budget = choose_threshold(mixture, settings.budget, evidence.floor)
+    start = "The stock is small, and a" if _are_distant_kin_the_cause(mixture, by_budget) else "A"
+    return (
+        f"{start} budget of one false pair would miss "
+        f"{1 - mixture.curves.tail('HSP', by_budget)[0]:.0%} of half-siblings (HSPs). So the "
+        f"threshold was lowered from {by_budget:.1f} to {summary['threshold']:.1f}, which serves "
+        f"an estimate of abundance best. It misses {summary['false_negative_rate']:.0%} and lets "
+        f"in about {summary['expected_false_positives']:,.0f} false pairs, so fit with "
+        '"false-negatives" and "false-positives" in account_for. For a list with few false pairs, '
+        "set max_false_positives."
+    )
+
+
+def _are_distant_kin_the_cause(mixture: Mixture, threshold: float) -> bool:
+    _, third, fourth, unrelated = mixture.above(np.array([threshold]))[:, 0]
+    return mixture.is_small_stock and third + fourth > unrelated
+
+
+def _about_records(evidence: Evidence, summary: dict[str, Any]) -> Iterator[str]:
+    # On a weak panel some pairs of one cohort look like parent and offspring by chance.
+    by_chance = summary["close_kin_errors"]["POP"]["expected_false"]
+    if (overruled := evidence.overruled.sum()) > 3 * by_chance:
         yield (
-            f"{evidence.overruled.sum():,} pairs have the genotypes of parent and offspring, but "
+            f"{overruled:,} pairs have the genotypes of parent and offspring, but "
             "birth years too close for that, so they were not called POP (see the column 'note'). "
             "Check their ages, or raise age_margin."
         )
-
-
-def _is_small_stock(mixture: Mixture) -> bool:
-    return mixture.sizes["third"] + mixture.sizes["fourth"] > 2 * _SMALL_STOCK * mixture.num_pairs
+    if len(wrong := evidence.samples.ids[evidence.wrong_mothers[:, 1]]):
+        yield (
+            f"The genotypes rule out the recorded mother of {listed(wrong.tolist())}. Those "
+            "records were not used. Check them, and whether tubes were swapped."
+        )
 
 
 def _missed(mixture: Mixture, budget: float, times: float = 1.0) -> float:
@@ -133,7 +140,7 @@ def _why_half_siblings_are_missed(
 ) -> str:
     mixture, reads = evidence.mixture, evidence.scorer.individuals.reads
     information, missed = mixture.curves.panel.information, summary["false_negative_rate"]
-    budget = settings.max_false_positives
+    budget = settings.budget
     now, at_best = (_missed(mixture, budget, times) for times in (1, max(_PLENTY / information, 1)))
     # A panel that cannot tell third-order kin from unrelated pairs says little about the stock.
     if at_best < now / 2 or mixture.stated.panel.information < 50:
@@ -149,12 +156,12 @@ def _why_half_siblings_are_missed(
             f"{missed:.0%} of them would be missed at the threshold. Do not estimate abundance "
             f"from these HSPs; {remedy}."
         )
-    if _is_small_stock(mixture):
+    if mixture.is_small_stock:
         cause = (
             "The stock is small, so many pairs are related in several ways at once, and some of "
             "those share as much DNA as half-siblings do"
         )
-    elif mixture.curves.inflation > _WIDE:
+    elif mixture.curves.inflation > WIDE:
         cause = "Unrelated pairs vary too much, as they do if stocks are mixed or loci are linked"
     else:
         cause = "Some third-order kin, such as half aunts, share as much DNA as half-siblings do"

@@ -8,14 +8,16 @@ can therefore be estimated as they are read, before any error rate is known.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from kinfinding.genotypes import code_alleles
-from kinfinding.likelihood.states import Floats, Indices, States
+from kinfinding.likelihood.states import Flags, Floats, Indices, States
 
 _DEFICITS = np.array([0, 0.01, 0.025, 0.05, 0.08, 0.11, 0.15, 0.2, 0.26, 0.33, 0.42, 0.55, 0.75])
 _TINY = 1e-12
+Share = TypeVar("Share", float, Floats)
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,14 @@ class LocusGroup:
     dropout: Floats | float = 0.0
     miscall: float = 0.0
     """What poor samples and few reads add, on average, to the rates of good samples."""
+    slips: Floats | None = None
+    """From `States.slips`."""
 
-    def take(self, chosen: slice) -> LocusGroup:
+    def take(self, chosen: slice | Flags) -> LocusGroup:
         dropout = np.broadcast_to(self.dropout, len(self.loci))
         arrays = self.alleles[chosen], self.deficit[chosen], self.call_rate[chosen], dropout[chosen]
-        return LocusGroup(self.loci[chosen], *arrays, self.miscall)
+        slips = None if self.slips is None else self.slips[chosen]
+        return LocusGroup(self.loci[chosen], *arrays, self.miscall, slips)
 
 
 def allele_copies(genotype_counts: Floats | Indices, num_alleles: int) -> Floats:
@@ -44,7 +49,7 @@ def allele_copies(genotype_counts: Floats | Indices, num_alleles: int) -> Floats
     return genotype_counts @ (identity[low] + identity[high])
 
 
-def deficit_of_null(null: float) -> float:
+def deficit_of_null(null: Share) -> Share:
     return 2 * null / (1 + null)
 
 
@@ -75,9 +80,8 @@ def estimate_frequencies(
         called = tally.sum(axis=1)
         alleles = allele_copies(tally, states.num_alleles[members[0]]) / (2 * called[:, None])
         zeros = np.zeros(len(members))
-        groups.append(
-            LocusGroup(members, alleles, zeros, called / num_samples, dropout[members], miscall)
-        )
+        faults = dropout[members], miscall, states.slips(members)
+        groups.append(LocusGroup(members, alleles, zeros, called / num_samples, *faults))
         tallies.append(tally)
         chances = [_genotype_chances(alleles, 1 - (1 - d) * spared[members]) for d in _DEFICITS]
         fits.append(np.einsum("dlg,lg->ld", np.log(np.array(chances) + _TINY), tally))

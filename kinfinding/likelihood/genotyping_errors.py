@@ -1,4 +1,4 @@
-"""Estimate the error rates of the study's good samples from its closest pairs."""
+"""Tell dropout from nulls in the study's good samples, by its closest pairs."""
 
 from __future__ import annotations
 
@@ -15,23 +15,28 @@ from kinfinding.likelihood.states import Flags, Floats, Indices, States
 from kinfinding.settings import Settings
 from kinfinding.support.newton import Box, Step, backtracking, bounded_step, minimise
 
-_MAX_CALLS = 200_000  # Pairs of each kind times loci.
+MAX_CALLS = 200_000  # Pairs of each kind times loci.
 _MAX_LOCI = 4000
-_LOG_RANGE = (np.log(1e-5), np.log(0.2))
-_LOG_SD = 1.5
+LOG_RANGE = (np.log(1e-5), np.log(0.35))
+LOG_SD = 1.5
+"""Of the prior for the miscall rate."""
 _SHARE_SD = 0.3
 _BLUR = 10.0
 _HEAVY_DROPOUT = 0.1, 0.18
 """Such dropout comes from few reads. Depth differs between loci, and must not pass for nulls."""
 _ASSUMED_SE = 0.025  # Real assays are often several per cent worse than their owners think.
 _LEAST_DEFICIT = 0.005
-_NAMES = {"DUP": "duplicate", "POP": "parent-offspring"}
 
 
 def assumed_errors(settings: Settings) -> AssayErrors:
-    return AssayErrors(
-        settings.error_rate, settings.dropout_rate, max(settings.error_rate, _ASSUMED_SE)
-    )
+    se = max(settings.error_rate, _ASSUMED_SE)
+    return AssayErrors(settings.error_rate, settings.dropout_rate, se, miscall_log_sd=LOG_SD)
+
+
+def thinned(groups: Sequence[LocusGroup], most: int = _MAX_LOCI) -> list[LocusGroup]:
+    """As many loci as error rates need."""
+    stride = -(-sum(len(group.loci) for group in groups) // most)
+    return [group.take(slice(None, None, stride)) for group in groups]
 
 
 def are_copied_rows(states: States, pairs: Indices) -> Flags:
@@ -39,24 +44,24 @@ def are_copied_rows(states: States, pairs: Indices) -> Flags:
     return np.array([np.array_equal(*states.values[pair]) for pair in pairs], dtype=bool)
 
 
-def estimate_errors(
+def estimate_dropout(
     states: States,
     groups: Sequence[LocusGroup],
     individuals: Individuals,
     pairs: Mapping[str, Indices],
     assumed: AssayErrors,
+    current: AssayErrors,
 ) -> AssayErrors:
-    """Maximum likelihood with a weak pull to what is assumed.
+    """The `current` rates with a new dropout: maximum likelihood, pulled towards the `assumed`.
 
-    `pairs` has those surely "DUP", surely "POP", and of the "first order" otherwise. The first two
-    give the miscall rate. All three tell dropout, which is not inherited, from nulls, which are.
+    `pairs` has those surely "DUP", surely "POP", and of the "first order" otherwise. All three tell
+    dropout, which is not inherited, from nulls, which are. The first two let the miscall rate move.
     """
-    stride = -(-sum(len(group.loci) for group in groups) // _MAX_LOCI)
-    groups = [group.take(slice(None, None, stride)) for group in groups]
+    groups = thinned(groups)
     deficits = np.concatenate([group.deficit for group in groups])
-    most = min(_MAX_CALLS // len(deficits), 200)
+    most = min(MAX_CALLS // len(deficits), 200)
     used = {kin: found[:: -(-len(found) // most)] for kin, found in pairs.items() if len(found)}
-    sure = {kin: found for kin, found in used.items() if kin in _NAMES}
+    sure = "DUP" in used or "POP" in used
 
     # Dropout cannot exceed the lack of heterozygotes. Nulls are uneven among loci, and it is not.
     deficit = float(deficits.mean()) / (1 - 2 * assumed.miscall) ** 2
@@ -66,17 +71,18 @@ def estimate_errors(
     by_nulls = deficit_of_null(np.sqrt(max(missing, 0) + 0.01))
     least = np.clip((1 - (1 - deficit) / max(1 - by_nulls, 1e-9)) / max(deficit, 1e-9), 0, 0.8)
     share = np.clip(assumed.dropout / max(deficit, 1e-9) or even, least, 1)
-    centre, sds = np.array([np.log(assumed.miscall), share]), np.array([_LOG_SD, _SHARE_SD])
+    centre, sds = np.array([np.log(assumed.miscall), share]), np.array([LOG_SD, _SHARE_SD])
     lacking = deficit >= _LEAST_DEFICIT
-    bounds = (np.array([_LOG_RANGE, (least, 1)]) - centre[:, None]) / sds[:, None]
+    bounds = (np.array([LOG_RANGE, (least, 1)]) - centre[:, None]) / sds[:, None]
     steps, spread = np.zeros(2), np.ones(2)  # From the centres, and in units of the priors' sds.
+    steps[0] = np.log(current.miscall / assumed.miscall) / LOG_SD
 
     def errors_at(steps: Floats) -> AssayErrors:
         log_rate, share = centre + sds * steps
         dropout = float(share * deficit) if lacking else assumed.dropout
         heritable = float(np.interp(dropout, _HEAVY_DROPOUT, (1, 0))) if lacking else 1.0
         miscall = float(np.exp(log_rate))
-        return replace(assumed, miscall=miscall, dropout=dropout, heritable=heritable)
+        return replace(current, miscall=miscall, dropout=dropout, heritable=heritable)
 
     def fit(free: list[int], chosen: Mapping[str, Indices]) -> None:
         def loss(values: Floats) -> float:
@@ -90,7 +96,7 @@ def estimate_errors(
                 total -= (ratio["DUP"] if kin == "DUP" else either).sum()
             return total
 
-        steps[free], spread[free] = _minimise(loss, bounds[free])
+        steps[free], spread[free] = best_steps(loss, bounds[free], steps[free])
 
     if lacking and used:
         fit([0, 1] if sure else [1], used)
@@ -101,21 +107,13 @@ def estimate_errors(
             spread[1] = np.sqrt((spread[1] ** 2 + blur) / (1 + blur))
         if share == 0 and steps[1] < 2 * spread[1]:  # Else chance would only ever add dropout.
             steps[1] = 0
-    errors = replace(errors_at(steps), dropout_se=float(sds[1] * spread[1] * deficit * lacking))
-    if not sure:
-        return errors
-    # Full sibs are left out, because a weak panel finds only those that happen to be most alike.
-    fit([0], sure)
-    source = " and ".join(
-        f"{len(found)} {_NAMES[kin]} pair{'s' * (len(found) > 1)}" for kin, found in sure.items()
-    )
-    miscall = errors_at(steps).miscall
-    se = float(miscall * sds[0] * spread[0])
-    return replace(errors, miscall=miscall, miscall_se=se, source=f"estimated from {source}")
+    return replace(errors_at(steps), dropout_se=float(sds[1] * spread[1] * deficit * lacking))
 
 
-def _minimise(loss: Callable[[Floats], float], bounds: Floats) -> tuple[Floats, Floats]:
-    """The best values and their standard errors, by Newton's method from 0.
+def best_steps(
+    loss: Callable[[Floats], float], bounds: Floats, start: Floats
+) -> tuple[Floats, Floats]:
+    """The best values and their standard errors, by Newton's method.
 
     The differences are wide, since the loss is summed in single precision.
     """
@@ -138,7 +136,7 @@ def _minimise(loss: Callable[[Floats], float], bounds: Floats) -> tuple[Floats, 
         move = _bounded_step(slope, curvature, (bounds - best[:, None]).clip(-1.5, 1.5))
         return Step(move, before, -slope @ move)
 
-    start, search = np.zeros(len(bounds)), backtracking(3, 10, shortest=width / 5)
+    start, search = start.clip(*bounds.T), backtracking(3, 10, shortest=width / 5)
     best = minimise(lambda at: known(*at), propose, start, search=search, most_steps=15).vector
     return best, np.sqrt(np.linalg.inv(curvature).diagonal()).clip(max=1)
 

@@ -20,14 +20,16 @@ from kinfinding.likelihood.pair_chances import (
     AssayErrors,
     PairChances,
     identity_weights,
+    misreading,
     true_frequencies,
 )
 from kinfinding.likelihood.reads import PLAIN_CALLS, Reads
-from kinfinding.likelihood.states import Floats, Indices, States
+from kinfinding.likelihood.states import Flags, Floats, Indices, States
 from kinfinding.support.work import map_threads
 
 _BATCH = 2048
 _STRENGTH_LOCI = 1000
+_USUAL_SHARING = np.array(list(SHARING.values()))
 _NO_CODES = np.zeros((0, 0), dtype=np.uint16)
 _NOT_WANTED = np.zeros((0, 0), dtype=np.float32)
 
@@ -41,12 +43,18 @@ class Individuals:
     miscall: Floats
     """By sample, beyond the rates of the study's good samples."""
     reads: Reads | None = None
+    inbreeding: Floats | float = 0.0
+    """The chance that a sample's two alleles are identical by descent."""
+
+    @property
+    def is_inbred(self) -> Flags:
+        return np.broadcast_to(self.inbreeding, len(self.dropout)) > 0
 
     @property
     def are_alike(self) -> bool:
         """Whether one table of scores serves every pair."""
         differ = self.ancestry.is_mixed or self.dropout.any() or self.miscall.any()
-        return not differ and self.reads is None
+        return not (differ or self.is_inbred.any()) and self.reads is None
 
 
 class IndividualLikelihood:
@@ -64,7 +72,8 @@ class IndividualLikelihood:
         # An allele may be present in a stock although no sample shows it.
         rarest = ancestry.coancestry(everyone, everyone) / 2 if ancestry.is_mixed else RAREST
         dropout = 1 - (1 - errors.dropout) * (1 - individuals.dropout)
-        faults = np.broadcast_arrays(dropout, errors.miscall + individuals.miscall, rarest)
+        miscall = errors.miscall + individuals.miscall
+        faults = np.broadcast_arrays(dropout, miscall, individuals.inbreeding, rarest)
         self._samples = (
             states.values,
             _NO_CODES if reads is None else reads.codes,
@@ -75,22 +84,29 @@ class IndividualLikelihood:
         self._loci = [self._of_group(group) for group in groups]
 
     def _of_group(self, group: LocusGroup) -> tuple[np.ndarray, ...]:
-        """The loci, their coefficients (allele by coordinate by locus), nulls and dropout."""
+        """The loci, their coefficients (allele by coordinate by locus), nulls and dropout; and
+        how slips change the chances that one allele is miscalled as another."""
         visible, *faults = true_frequencies(group, self.errors)
-        coefficients = visible[:, :, None]
+        coefficients, (count, size) = visible[:, :, None], visible.shape
         if self.individuals.ancestry.is_mixed:
-            miscall = self.errors.miscall + group.miscall
-            stray = miscall / (visible.shape[1] - 1)
-            coefficients = self.individuals.ancestry.of_loci(self.states, group.loci)
-            coefficients[:, :, 0] -= stray
-            coefficients /= 1 - miscall - stray
-        by_allele = coefficients.transpose(1, 2, 0).astype(np.float32, order="C")
-        return np.ascontiguousarray(group.loci), by_allele, *np.array(faults, dtype=np.float32)
+            as_read = self.individuals.ancestry.of_loci(self.states, group.loci)
+            unread = np.linalg.inv(misreading(group, self.errors)).transpose(0, 2, 1)
+            coefficients = unread @ as_read
+        slips = np.zeros((count, 0, 0))
+        if self.errors.slip and group.slips is not None:
+            slips = self.errors.slip * (group.slips - (1 - np.eye(size)) / (size - 1))
+        by_allele, moved = (
+            array.transpose(1, 2, 0).astype(np.float32, order="C")
+            for array in (coefficients, slips)
+        )
+        nulls, dropout = np.array(faults, dtype=np.float32)
+        return np.ascontiguousarray(group.loci), by_allele, nulls, dropout, moved
 
-    def log_ratios(self, pairs: Indices, threads: int | None = 1) -> Floats:
-        """Against unrelated: a row for each pair, and a column for each kinship of `SHARING`."""
-        ratios = np.zeros((len(pairs), len(SHARING)))
-        sharing = np.array(list(SHARING.values()))
+    def log_ratios(
+        self, pairs: Indices, threads: int | None = 1, *, sharing: Floats = _USUAL_SHARING
+    ) -> Floats:
+        """Against unrelated: a row for each pair, and a column for each row of `sharing`."""
+        ratios = np.zeros((len(pairs), len(sharing)))
         weights = self._weights(pairs)
 
         def score_batch(start: int) -> None:

@@ -39,12 +39,13 @@ def _shape(visible: int) -> tuple[int, int, int]:
 @kernel(fastmath=True, forceinline=True)
 def _profile(samples: Any, loci: Any, row: int, start: int, size: int, out: Singles) -> None:
     states, codes, likelihoods, design, faults = samples
-    columns, coefficients, nulls, locus_dropout = loci
+    columns, coefficients, nulls, locus_dropout, slips = loci
     null = len(coefficients)
     alleles, genotypes, _ = _shape(null)
     given_one, given_two, posterior = alleles, 2 * alleles, 2 * alleles + genotypes
     inbred, called = posterior + genotypes, posterior + genotypes + 1
-    dropout, miscall, rarest = faults[row, 0], faults[row, 1], faults[row, 2]
+    dropout, miscall, inbreeding = faults[row, 0], faults[row, 1], faults[row, 2]
+    outbred, rarest = _ONE - inbreeding, faults[row, 3]
     out[:] = 0
 
     # The evidence for each call waits in the rows of the posterior.
@@ -91,6 +92,23 @@ def _profile(samples: Any, loci: Any, row: int, start: int, size: int, out: Sing
                 out[given_two + code, i] = true * true * out[posterior + code, i] + stray * (
                     true * either + stray * total[i]
                 )
+    # Where alleles slip, each of the call's two alleles has its own chances of being read.
+    for i in range(size if len(slips) else 0):
+        state = states[row, columns[start + i]]
+        low, high = np.int64(state) - (state > 0), 0
+        while low > high:
+            low, high = low - high - 1, high + 1
+        for a in range(null):
+            out[given_one + a, i] = stray + miscall * slips[a, low, start + i]
+            out[posterior + a, i] = stray + miscall * slips[a, high, start + i]
+        out[given_one + low, i] += true
+        out[posterior + high, i] += true
+        for b in range(null):
+            for a in range(b + 1):
+                out[given_two + b * (b + 1) // 2 + a, i] = (
+                    out[given_one + a, i] * out[posterior + b, i]
+                    + out[given_one + b, i] * out[posterior + a, i]
+                )
     for b in range(1, alleles):
         for a in range(b):
             # A null carrier has always lost that allele.
@@ -105,9 +123,12 @@ def _profile(samples: Any, loci: Any, row: int, start: int, size: int, out: Sing
     total[:] = 0
     for b in range(alleles):
         for a in range(b + 1):
-            code, ways = b * (b + 1) // 2 + a, np.float32(1 + (a < b))
+            # P(ab) = 2 (1 - F) p_a p_b, and P(aa) = (1 - F) p_a^2 + F p_a.
+            code, ways = b * (b + 1) // 2 + a, outbred * np.float32(1 + (a < b))
+            copied = inbreeding * np.float32(a == b)
             for i in range(size):
-                out[posterior + code, i] = ways * out[a, i] * out[b, i] * out[given_two + code, i]
+                prior = out[a, i] * (ways * out[b, i] + copied)
+                out[posterior + code, i] = prior * out[given_two + code, i]
                 total[i] += out[posterior + code, i]
     for i in range(size):
         total[i] = _ONE / total[i]
@@ -122,7 +143,9 @@ def _profile(samples: Any, loci: Any, row: int, start: int, size: int, out: Sing
             for i in range(size):
                 out[given_one + a, i] += out[b, i] * ratio[i]
         for i in range(size):
-            total[i] += out[a, i] * out[given_two + a * (a + 3) // 2, i]
+            homozygous = out[given_two + a * (a + 3) // 2, i]
+            total[i] += out[a, i] * homozygous
+            out[given_one + a, i] = outbred * out[given_one + a, i] + inbreeding * homozygous
 
 
 @kernel(fastmath=True)

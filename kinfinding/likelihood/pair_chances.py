@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kinfinding.genotypes import call_codes
+from kinfinding.genotypes import code_alleles
 from kinfinding.likelihood.frequencies import LocusGroup, null_of_deficit
 from kinfinding.likelihood.states import Floats
 
@@ -24,6 +24,7 @@ SHARING = {
 }
 """Chances that a pair has 0, 1 and 2 alleles identical by descent."""
 
+_ROUNDS = 40
 RAREST = 1e-5
 LEAST_SHARE = 0.3
 """In scores, coancestry leaves at least this share of a chance, since it is only an estimate."""
@@ -40,6 +41,9 @@ class AssayErrors:
     dropout_se: float = 0.0
     heritable: float = 1.0
     """Of the lack of heterozygotes that is left at a locus, the share due to a null."""
+    slip: float = 0.0
+    """The share of miscalls that are a slip of one repeat, where alleles have lengths."""
+    miscall_log_sd: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,21 @@ def identity_weights(coancestry: Floats | float) -> Floats:
     return np.array([none / ((1 + t) * (1 + 2 * t)), one / (1 + t), two])
 
 
+def misreading(group: LocusGroup, errors: AssayErrors) -> Floats:
+    """Locus by true allele by allele read. One locus stands for all, unless alleles slip."""
+    same = np.eye(group.alleles.shape[1])[None]
+    wrong = (1 - same) / (group.alleles.shape[1] - 1)
+    if errors.slip and group.slips is not None:
+        wrong = wrong + errors.slip * (group.slips - wrong)
+    return same + (errors.miscall + group.miscall) * (wrong - same)
+
+
+def fidelity_lost(groups: Sequence[LocusGroup]) -> float:
+    """The share of an allele's likeness to its copy that each unit of miscall rate removes."""
+    sizes = np.concatenate([np.full(len(group.loci), group.alleles.shape[1]) for group in groups])
+    return float(np.mean(sizes / (sizes - 1)))
+
+
 def true_frequencies(group: LocusGroup, errors: AssayErrors) -> tuple[Floats, Floats, Floats]:
     """Those of the visible alleles, which sum to 1; that of the null; and the locus's dropout."""
     # Undo the miscalls, which even out frequencies and hide part of the lack of heterozygotes.
@@ -89,6 +108,11 @@ def true_frequencies(group: LocusGroup, errors: AssayErrors) -> tuple[Floats, Fl
     stray = miscall / (group.alleles.shape[1] - 1)
     fidelity = 1 - miscall - stray
     visible = np.maximum((group.alleles - stray) / fidelity, RAREST)
+    if errors.slip and group.slips is not None:  # By EM, which leaves no frequency below 0.
+        read, visible = misreading(group, errors), np.maximum(group.alleles, RAREST)
+        for _ in range(_ROUNDS):
+            surplus = group.alleles / np.einsum("la,lac->lc", visible, read)
+            visible = np.maximum(visible * np.einsum("lac,lc->la", read, surplus), RAREST)
     visible /= visible.sum(axis=1, keepdims=True)
     as_read, before = (1 - (alleles**2).sum(axis=1) for alleles in (group.alleles, visible))
     deficit = np.minimum(group.deficit * np.minimum(as_read / before / fidelity**2, 2), 0.9)
@@ -101,7 +125,7 @@ def true_frequencies(group: LocusGroup, errors: AssayErrors) -> tuple[Floats, Fl
 def pair_chances(group: LocusGroup, errors: AssayErrors, coancestry: float = 0.0) -> PairChances:
     visible, null, locus_dropout = true_frequencies(group, errors)
     true = np.column_stack([visible * (1 - null[:, None]), null])[:, :, None]
-    whole, dropped = _reading_chances(visible.shape[1], errors.miscall + group.miscall)
+    whole, dropped = _reading_chances(misreading(group, errors))
     dropout = 1 - (1 - errors.dropout) * (1 - group.dropout) * (1 - locus_dropout)
     reading = whole + dropout[:, None, None, None] * (dropped - whole)
 
@@ -112,7 +136,7 @@ def pair_chances(group: LocusGroup, errors: AssayErrors, coancestry: float = 0.0
         return first[:, :, None] * second[:, None, :]
 
     given_one = (true[:, None].transpose(0, 1, 3, 2) @ reading)[:, :, 0]
-    homozygous = np.einsum("aag->ag", whole)[None]
+    homozygous = np.einsum("laag->lag", whole)
     by_genotype = reading.reshape(len(reading), -1, reading.shape[3])
     genotypes = (true * true.transpose(0, 2, 1)).reshape(len(true), -1, 1)
     single, inbred = (true * given_one).sum(axis=1), (true * homozygous).sum(axis=1)
@@ -138,18 +162,17 @@ def pair_chances(group: LocusGroup, errors: AssayErrors, coancestry: float = 0.0
     return PairChances(group, null, locus_dropout, joint, guarded, reliability)
 
 
-def _reading_chances(num_alleles: int, miscall: float) -> Floats:
-    """Without dropout and with it: true allele by true allele by call.
+def _reading_chances(read: Floats) -> Floats:
+    """Without dropout and with it: locus by true allele by true allele by call.
 
-    The last allele is the null; two give no call.
+    `read` is from `misreading`. The last allele is the null; two give no call.
     """
-    read = np.full((num_alleles, num_alleles), miscall / (num_alleles - 1))
-    np.fill_diagonal(read, 1 - miscall)
-    codes = call_codes(*np.indices((num_alleles, num_alleles)))
-    as_call = np.eye(codes.max() + 1)[codes]
-    both = read @ np.tensordot(read, as_call, axes=1)
-    alone = both[np.diag_indices(num_alleles)]  # One allele is read as its homozygote would be.
-    chances = np.zeros((2, num_alleles + 1, num_alleles + 1, as_call.shape[2]))
-    chances[:, :-1, :-1] = both, (alone[:, None] + alone) / 2
-    chances[:, :-1, -1] = chances[:, -1, :-1] = alone
+    size = read.shape[1]
+    low, high = code_alleles(size)
+    both = read[:, :, None, low] * read[:, None, :, high]
+    both += (low != high) * both.transpose(0, 2, 1, 3)
+    alone = np.einsum("laag->lag", both)  # One allele is read as its homozygote would be.
+    chances = np.zeros((2, len(read), size + 1, size + 1, len(low)))
+    chances[:, :, :-1, :-1] = both, (alone[:, :, None] + alone[:, None]) / 2
+    chances[:, :, :-1, -1] = chances[:, :, -1, :-1] = alone
     return chances

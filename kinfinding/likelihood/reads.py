@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betaln, expit, logit, logsumexp, softmax
+from scipy.special import betaln, binom, expit, logit, logsumexp, softmax
 
 from kinfinding.genotypes import Genotypes
-from kinfinding.likelihood.states import Floats, States
+from kinfinding.likelihood.states import Bytes, Floats, States
 from kinfinding.support.errors import InputError
 
 MAX_DEPTH = 63
@@ -24,6 +24,12 @@ FIRST_LIKELIHOOD = FIRST_COUNT + (MAX_DEPTH + 1) ** 2
 PLAIN_CALLS = np.vstack([np.ones(3), np.eye(3)]).astype(np.float32)
 COUNTS = np.indices((MAX_DEPTH + 1,) * 2).reshape(2, -1)
 """The reads of the first and of the second allele that each code from `FIRST_COUNT` stands for."""
+_LOG_ORDERS = np.log(binom(COUNTS.sum(axis=0), COUNTS[0]))
+_COMPOSITIONS = np.where(
+    COUNTS.min(axis=0) > 0, binom(*(COUNTS - 1).clip(0)), COUNTS.max(axis=0) == 0
+)
+_FEWEST_COPIES = 0.1
+"""Fewer cannot be told from overdispersion."""
 _CELLS = 2**20
 _TOO_MANY = 1.1
 
@@ -37,7 +43,9 @@ class ReadModel:
     balance: float = 0.5
     """The mean share of a heterozygote's reads that show the second allele."""
     overdispersion: float = 0.02
-    """The correlation between two reads of one heterozygote."""
+    """The correlation between two molecules of one heterozygote."""
+    copies: float = 0.0
+    """The share of reads that are PCR copies of a molecule that was read already."""
 
     def log_chances(self, share: float) -> Floats:
         """Of each of `COUNTS`, up to a constant, if this share of the DNA is the second allele."""
@@ -46,7 +54,16 @@ class ReadModel:
         seen = seen * (1 - self.error) + (1 - seen) * self.error
         strength = 1 / max(4 * share * (1 - share) * self.overdispersion, 1e-6) - 1
         a, b = strength * seen, strength * (1 - seen)
-        return betaln(second + a, first + b) - betaln(a, b)
+        one_order = betaln(second + a, first + b) - betaln(a, b)
+        if not self.copies or share in (0, 1):
+            return one_order
+        # Each molecule gives a geometric number of reads, so m of them give r with the chance
+        # C(r - 1, m - 1) (1 - c)^m c^(r - m).
+        extra = np.maximum(first - second, 0)
+        reads = _COMPOSITIONS * (1 - self.copies) ** second * self.copies**extra
+        reads = reads.reshape(MAX_DEPTH + 1, -1)
+        chances = reads @ np.exp(one_order + _LOG_ORDERS).reshape(reads.shape) @ reads.T
+        return np.log(chances.ravel() / (1 - self.copies) + 1e-300) - _LOG_ORDERS
 
     def by_genotype(self) -> Floats:
         return np.column_stack([self.log_chances(share) for share in (0, 0.5, 1)])
@@ -74,6 +91,20 @@ class Reads:
     def is_calibrated(self) -> bool:
         """Our own model of the counts is fitted. Another program's likelihoods may be too flat."""
         return self.model is not None or self.heterozygotes < _TOO_MANY
+
+    def dropout_levels(self, states: Bytes, count: int) -> Floats:
+        """The chance that a heterozygote looks homozygous, in equal parts of the calls by depth."""
+        some = slice(None, None, self.codes.size // _CELLS + 1)
+        codes, calls = self.codes[some], states[some]
+        lost = (2 * self.likelihoods[codes[(calls != 2) & (codes > 0)], 1]).clip(max=1)
+        lost, mixed = np.sort(np.append(lost, 0)), (calls == 2).sum() / max((calls > 0).sum(), 1)
+        # Shallow calls are too many among the homozygous ones, by the heterozygotes that they hide.
+        true = min(mixed / max(1 - lost.mean(), 0.01), 0.5)
+        weights = 1 / (1 - true + true * lost)
+        part = ((weights.cumsum() - weights) / weights.sum() * count).astype(int)
+        return np.bincount(part, weights * lost, count) / np.bincount(part, weights, count).clip(
+            1e-9
+        )
 
 
 def weigh_reads(genotypes: Genotypes, states: States) -> Reads | None:
@@ -163,16 +194,20 @@ def _fit(tally: NDArray[np.int64]) -> ReadModel:
     weights = tally[seen] * min(1, 1e5 / tally.sum())
 
     def loss(at: Floats) -> float:
-        chances = ReadModel(*expit(at[:3])).by_genotype()[seen]
-        fit = logsumexp(chances + np.log(softmax([0, *at[3:]])), axis=1)
+        chances = ReadModel(*expit(at[:3]), *at[5:]).by_genotype()[seen]
+        fit = logsumexp(chances + np.log(softmax([0, *at[3:5]])), axis=1)
         return (((at[:3] - centre) / [1, 0.2, 1.5]) ** 2).sum() / 2 - weights @ fit
 
     from scipy.optimize import minimize  # Slow to import, and most files have no reads.
 
-    bounds = [(-9, -2), (-1, 1), (-7, 0), (-12, 12), (-12, 12)]
+    bounds: list[tuple[float, float]] = [(-9, -2), (-1, 1), (-7, 0), (-12, 12), (-12, 12)]
     options = {"eps": 1e-4, "ftol": 1e-8}
-    best = minimize(loss, [*centre, 0, -1], bounds=bounds, options=options).x
-    return ReadModel(*expit(best[:3]).tolist())
+    plain = minimize(loss, [*centre, 0, -1], bounds=bounds, options=options)
+    bounds.append((0, 0.95))
+    copied = minimize(loss, [*centre, *plain.x[3:], 0.3], bounds=bounds, options=options)
+    clear = copied.fun < plain.fun - 10 and copied.x[5] > _FEWEST_COPIES
+    best = copied.x if clear else plain.x
+    return ReadModel(*expit(best[:3]).tolist(), *best[5:].tolist())
 
 
 def _faults_of_calls(

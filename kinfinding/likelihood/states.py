@@ -6,8 +6,8 @@ and state lives in one flat array, in which locus `l` starts at `starts[l]`.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
@@ -44,6 +44,8 @@ class States:
     values: Bytes
     """Samples by loci."""
     num_alleles: Indices
+    repeats: Mapping[int, Floats] = field(default_factory=dict)
+    """At loci whose alleles are named by their lengths, those lengths in repeat units."""
 
     @classmethod
     def of(cls, genotypes: Genotypes) -> States:
@@ -62,9 +64,30 @@ class States:
             )
         values = calls.astype(np.uint8, order="C")
         values += 1
-        for locus in np.flatnonzero(num_alleles > MAX_ALLELES):
-            values[:, locus] = _pool_rare_alleles(calls[:, locus], num_alleles[locus])
-        return cls(values, np.minimum(num_alleles, MAX_ALLELES))
+        repeats = {}
+        for locus in np.flatnonzero(num_alleles > 2).tolist():
+            lengths = _in_repeats(genotypes.alleles[locus])
+            if num_alleles[locus] > MAX_ALLELES:
+                values[:, locus], kept = _pool_rare_alleles(calls[:, locus], num_alleles[locus])
+                lengths = np.append(lengths[kept], np.nan)
+            if np.isfinite(lengths).any():
+                repeats[locus] = lengths
+        return cls(values, np.minimum(num_alleles, MAX_ALLELES), repeats)
+
+    def slips(self, loci: Indices) -> Floats | None:
+        """Locus by true allele by allele read: the chances after a slip of one repeat.
+
+        None if no locus has lengths. At one that has none, a slip is like any other miscall.
+        """
+        if not any(locus in self.repeats for locus in loci.tolist()):
+            return None
+        same = np.eye(self.num_alleles[loci[0]])
+        chances = np.tile((1 - same) / (len(same) - 1), (len(loci), 1, 1))
+        for row, locus in enumerate(loci.tolist()):
+            if (lengths := self.repeats.get(locus)) is not None:
+                steps = np.isclose(np.abs(lengths[:, None] - lengths), 1) / 2
+                chances[row] = steps + same * (1 - steps.sum(axis=1))
+        return chances
 
     @property
     def starts(self) -> Indices:
@@ -99,12 +122,27 @@ class States:
         return totals
 
 
-def _pool_rare_alleles(calls: NDArray[np.signedinteger], num_alleles: int) -> Bytes:
+def _in_repeats(names: Sequence[str]) -> Floats:
+    """The repeat is the commonest step between lengths. NaN unless the names are all numbers."""
+    try:
+        lengths = np.array(names, dtype=float)
+    except ValueError:
+        return np.full(len(names), np.nan)
+    if not np.isfinite(lengths).all() or len(np.unique(lengths)) < len(lengths):
+        return np.full(len(names), np.nan)
+    steps, counts = np.unique(np.diff(np.sort(lengths)), return_counts=True)
+    return lengths / steps[counts.argmax()]
+
+
+def _pool_rare_alleles(calls: NDArray[np.signedinteger], num_alleles: int) -> tuple[Bytes, Indices]:
+    """The new states, and the alleles that keep a place of their own."""
     low, high = code_alleles(num_alleles)
     called = calls[calls >= 0]
     copies = np.bincount(np.concatenate([low[called], high[called]]), minlength=num_alleles)
-    rank = np.minimum(np.argsort(np.argsort(-copies, kind="stable")), MAX_ALLELES - 1)
-    return np.where(calls < 0, 0, call_codes(rank[low], rank[high])[calls] + 1).astype(np.uint8)
+    order = np.argsort(-copies, kind="stable")
+    rank = np.minimum(np.argsort(order), MAX_ALLELES - 1)
+    states = np.where(calls < 0, 0, call_codes(rank[low], rank[high])[calls] + 1)
+    return states.astype(np.uint8), order[: MAX_ALLELES - 1]
 
 
 @kernel

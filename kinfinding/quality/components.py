@@ -9,6 +9,7 @@ from scipy.linalg import eigh
 
 from kinfinding.likelihood.states import Flags, Floats
 from kinfinding.quality.dosages import Singles
+from kinfinding.support.graphs import connected_parts
 
 _MOST = 20
 _CLEAR = 1.25
@@ -18,6 +19,8 @@ _LEAST_NOISE = 0.25
 _ONE_MOTHER = 2.5
 """The eigenvalue of the litters of one mother and six sires, if only full sibs were recognised."""
 _SIBLINGS = 0.1, 0.3
+_UNEVEN = 1.2
+"""Between 1 for stocks, and about 1.4 for the half siblings of one mother and many sires."""
 _MENDELIAN = 0.01
 """The least standard deviation of kinship among siblings; 41 chromosomes give HSPs 0.012."""
 
@@ -35,11 +38,18 @@ class Components:
 
 
 def principal_components(
-    residuals: Singles, weights: Floats, *, related: Flags, fitted: int, least_fst: float
+    residuals: Singles,
+    weights: Floats,
+    *,
+    calls: tuple[Singles, Singles],
+    related: Flags,
+    fitted: int,
+    least_fst: float,
 ) -> Components:
     """Of residuals from a design of `fitted` columns.
 
-    The weights give a known family of any size the eigenvalue of one animal.
+    The weights give a known family of any size the eigenvalue of one animal. `calls` are from
+    `Dosages.copies`.
     """
     (count, num_loci), total, root = residuals.shape, weights.sum(), np.sqrt(weights)
     gram = (residuals @ residuals.T).astype(float) / num_loci
@@ -66,7 +76,9 @@ def principal_components(
         squares = (
             residuals - axes[:, : last + 1] @ ((axes.T * weights)[: last + 1] @ residuals)
         ) ** 2
-        if (families := _families(explained, gram - explained, squares @ squares.T)) is not None:
+        groups = _families(explained, gram - explained, squares @ squares.T)
+        if groups is not None and _unevenness(*calls, groups > 0) > _UNEVEN:
+            families = groups
             break
         stocks = [
             i
@@ -112,3 +124,23 @@ def _families(explained: Floats, rest: Floats, variance: Floats) -> Floats | Non
     high, low = (np.mean((side > 0.035) & (side < 0.075)) for side in (excess, -excess))
     like_siblings = varies and high < 1.6 * low + 0.004 and _SIBLINGS[0] < kinship < _SIBLINGS[1]
     return ~apart * kinship if like_siblings else None
+
+
+def _unevenness(copies: Singles, called: Singles, together: Flags) -> float:
+    """How much the heterozygotes within groups vary among loci, relative to random mating.
+
+    Linkage disequilibrium makes the kinship within a stock vary as that of siblings does. But only
+    in a family do a few parents' genotypes take each locus away from Hardy-Weinberg proportions.
+    The mean and variance of the heterozygotes are the exact ones, given the counts of the alleles.
+    """
+    labels, squares = connected_parts(np.argwhere(together), len(together)), [np.empty(0)]
+    for label in np.flatnonzero(np.bincount(labels) >= _FEWEST_MEMBERS):
+        own = copies[labels == label].astype(float)
+        genes, second = 2.0 * called[labels == label].sum(axis=0), own.sum(axis=0)
+        common = (np.minimum(second, genes - second) > 0.15 * genes) & (genes >= 8)
+        genes, second, mixed = genes[common], second[common], (own == 1).sum(axis=0)[common]
+        mean = second * (genes - second) / (genes - 1)
+        variance = mean * (1 + (second - 1) * (genes - second - 1) / (genes - 3) - mean)
+        squares.append((mixed - mean * mixed.sum() / max(mean.sum(), 1e-9)) ** 2 / variance)
+    values = np.concatenate(squares)
+    return float(values.mean()) if len(values) else np.inf

@@ -24,6 +24,7 @@ from kinfinding.quality import ledger
 from kinfinding.quality.contamination import contamination
 from kinfinding.quality.disequilibrium import in_map_order, linked_loci
 from kinfinding.quality.field_records import Records
+from kinfinding.quality.inbreeding import find_inbreeding
 from kinfinding.quality.ledger import Ledger
 from kinfinding.quality.repeated_loci import repeated_loci
 from kinfinding.quality.sample_errors import sample_errors
@@ -36,6 +37,8 @@ from kinfinding.support.work import Progress, no_progress
 
 _MIN_TO_COMPARE = 10
 """Samples needed to say that one is unlike the others."""
+_SHALLOW = 0.85
+"""The call rate at a depth of about two reads."""
 _STALE = 0.98
 """Stocks and families are sought again once less than this share of their samples is left."""
 
@@ -47,6 +50,7 @@ class QualityControl:
     def __init__(self, genotypes: Genotypes, records: Records, settings: Settings) -> None:
         self.genotypes, self.records, self.settings = genotypes, records, settings
         self.states = states = States.of(genotypes)
+        self.restored_calls = _restore_reference_calls(states)
         reads = weigh_reads(genotypes, states) if settings.use_reads else None
         self.likelihoods_unusable = reads is not None and not reads.is_calibrated
         self.reads = reads = None if self.likelihoods_unusable else reads
@@ -54,6 +58,7 @@ class QualityControl:
         self.loci = Ledger(genotypes.locus_ids, ledger.LOCUS_STATISTICS)
         self._sample_dropout = reads.sample_dropout if reads else np.zeros(genotypes.num_samples)
         self._locus_dropout = reads.locus_dropout if reads else np.zeros(genotypes.num_loci)
+        self.inbreeding = np.zeros(genotypes.num_samples)
         self._counted, self._structured = self.samples.is_kept.copy(), np.inf
         self._counts = states.count(self.samples.kept)
 
@@ -116,7 +121,9 @@ class QualityControl:
         if self.settings.estimate_errors and len(rows) >= _MIN_TO_COMPARE:
             plates, num_animals = self.records.plate[rows], ancestry.weights[rows].sum()
             dropout[rows], miscall[rows] = sample_errors(self.statistics, plates, num_animals)
-        means = np.average([dropout[rows], miscall[rows]], axis=1, weights=ancestry.weights[rows])
+        dropout[self.inbreeding > 0] = 0
+        lack = dropout + self.inbreeding  # The table that serves all pairs takes both for dropout.
+        means = np.average([lack[rows], miscall[rows]], axis=1, weights=ancestry.weights[rows])
         groups = estimate_frequencies(
             self.states,
             self.weighted_counts,
@@ -125,7 +132,7 @@ class QualityControl:
             miscall=float(means[1] + (self.reads.miscall if self.reads else 0)),
             apparent_deficit=ancestry.apparent_deficit,
         )
-        return groups, Individuals(ancestry, dropout, miscall, self.reads)
+        return groups, Individuals(ancestry, dropout, miscall, self.reads, self.inbreeding.copy())
 
     def _require(self, record: Ledger, least: int, what: str) -> int:
         if len(record.kept) < least:
@@ -141,7 +148,8 @@ class QualityControl:
         """Nearly empty samples go first, or a failed plate would take good loci with it."""
         called = np.array([np.count_nonzero(row) for row in self.states.values])
         self.samples.note(self.samples.kept, call_rate=called / len(self.loci.ids))
-        limit = self.settings.min_sample_call_rate / 2 * np.quantile(called, 0.9)
+        least = self._least_call_rate("min_sample_call_rate", called / len(self.loci.ids))
+        limit = least / 2 * np.quantile(called, 0.9)
         self.samples.drop(called < limit, "low call rate")
 
     def _drop_sex_linked_loci(self) -> None:
@@ -167,10 +175,19 @@ class QualityControl:
         call_rate = found.pop("called") / len(self.samples.kept)
         self.loci.note(self.loci.kept, call_rate=call_rate, **found)
 
+    def _least_call_rate(self, setting: str, call_rates: Floats) -> float:
+        """In shallow sequencing, most of the missing calls are chance and show no fault."""
+        least: float = getattr(self.settings, setting)
+        if self.reads is None or least != Settings.model_fields[setting].default:
+            return least
+        usual = float(np.nanmedian(call_rates))
+        return least if usual > _SHALLOW else least * usual / 2
+
     def _judge_loci(self) -> None:
         self._describe_loci()
         found, settings = self.loci.statistics, self.settings
-        self.loci.drop(found["call_rate"] < settings.min_locus_call_rate, "low call rate")
+        least = self._least_call_rate("min_locus_call_rate", found["call_rate"])
+        self.loci.drop(found["call_rate"] < least, "low call rate")
         self.loci.drop(found["num_alleles"] < 2, "monomorphic")
         self.loci.drop(found["minor_allele_frequency"] < settings.min_allele_frequency, "rare")
 
@@ -180,7 +197,7 @@ class QualityControl:
         found = locus_statistics(self.states, loci, counts)
         p_value = found.hardy_weinberg_p(spared[loci], settings.max_null_frequency)
         self.loci.note(loci, hardy_weinberg_p=p_value)
-        self.loci.drop(loci[p_value < settings.min_hardy_weinberg_p], "Hardy-Weinberg")
+        self.loci.drop(loci[p_value < settings.min_hardy_weinberg_p], ledger.NOT_IN_EQUILIBRIUM)
 
     def _judge_samples(self, counts: Floats) -> None:
         rows, settings, ancestry = self.samples.kept, self.settings, self.structure.ancestry
@@ -189,10 +206,18 @@ class QualityControl:
         )
         self.statistics = found.widened(self.structure.spread)
         self.samples.note(rows, call_rate=found.call_rate, heterozygosity=found.heterozygosity)
-        good = (found.call_rate >= settings.min_sample_call_rate) & (found.call_rate > 0)
+        least = self._least_call_rate("min_sample_call_rate", found.call_rate)
+        good = (found.call_rate >= least) & (found.call_rate > 0)
         self.samples.drop(rows[~good], "low call rate")
         if good.sum() < _MIN_TO_COMPARE:
             return
+        if settings.estimate_errors:
+            loci = in_map_order(self.genotypes, self.loci.kept)
+            usual = self.loci.statistics["heterozygosity"][loci]
+            self.inbreeding[rows] = find_inbreeding(
+                self.states, self.statistics, loci, usual, settings.dropout_rate
+            )
+        self.samples.note(rows, inbreeding=self.inbreeding[rows])
         rows, ratio, se = rows[good], found.ratio[good], found.ratio_se[good]
         excess = ratio - np.median(ratio)
         mixed_z = _robust_z(excess / se)
@@ -209,7 +234,7 @@ class QualityControl:
         for failed, reason in (
             (outlying & too_many, "excess of heterozygotes"),
             (rarity_z > settings.improbable_sd, ledger.IMPROBABLE),
-            (outlying & too_few, "lack of heterozygotes"),
+            (outlying & too_few & (self.inbreeding[rows] == 0), ledger.HOMOZYGOUS),
         ):
             self.samples.drop(rows[failed], reason)
 
@@ -231,6 +256,25 @@ class QualityControl:
             )
             limit = float(self.settings.max_linkage_r2)
             drop(loci, linked_loci(self.states, rows, loci, design, limit), ledger.LINKED)
+
+
+def _restore_reference_calls(states: States) -> int:
+    """Merging files that list only variants turns every 0/0 into a missing call. Undo that.
+
+    It is taken to have happened if there is next to no 0/0, and the missing calls are just those
+    that Hardy-Weinberg proportions lack. Gives the number of calls restored.
+    """
+    rows = np.arange(len(states.values))[:: len(states.values) // 200 + 1]
+    counts, first = states.count(rows), states.starts[:-1][states.num_alleles == 2]
+    missing, none, one, two = (counts[first + state] for state in range(4))
+    if len(rows) < _MIN_TO_COMPARE or none.sum() >= 0.01 * min(one.sum(), missing.sum()):
+        return 0
+    second = (one + 2 * two) / (2 * len(rows))
+    if not 0.6 < one.sum() / (2 * len(rows) * second @ (1 - second) + 1e-9) < 1.2:
+        return 0
+    restored = states.values == 0
+    states.values[restored] = 1
+    return int(restored.sum())
 
 
 def _robust_z(deviates: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from kinfinding.likelihood.states import Flags, Floats, Indices
 from kinfinding.quality.sex_linkage import SEXES
 from kinfinding.settings import Settings
 from kinfinding.support.errors import InputError
+
+_UNKNOWN = ("", "0", "-", "?", "na", "unknown")
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,28 @@ class Records:
     """Every column as it was given, by id."""
     other_ids: tuple[str, ...] = ()
     """Recorded samples that have no genotypes."""
+
+    @cached_property
+    def mothers(self) -> np.ndarray:
+        """The name of each sample's known mother, who need not be a sample; or None."""
+        if self.table is None or "mother" not in self.table:
+            return np.full(len(self.recorded), None)
+        cells = self.table["mother"].astype(object)
+        # A column of numbered ids with gaps arrives as floats.
+        names = [
+            "" if pd.isna(cell) else f"{cell:.0f}" if isinstance(cell, float) else str(cell).strip()
+            for cell in cells
+        ]
+        known = ~pd.Index(names).str.casefold().isin(_UNKNOWN) & (names != self.table.index)
+        return np.where(known, np.array(names, dtype=object), np.array(None))
+
+    def mother_pairs(self, kept: Flags) -> Indices:
+        """Rows of mother and offspring, where both are among the `kept` samples."""
+        if self.table is None:
+            return np.empty((0, 2), dtype=np.int64)
+        mother = self.table.index.get_indexer(pd.Index(self.mothers, dtype=object))
+        young = np.flatnonzero((mother >= 0) & kept & kept[mother])
+        return np.column_stack([mother[young], young])
 
     @classmethod
     def of(cls, samples: pd.DataFrame | None, ids: tuple[str, ...]) -> Records:

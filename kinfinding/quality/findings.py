@@ -10,7 +10,7 @@ import pandas as pd
 
 from kinfinding.likelihood.individual import Individuals
 from kinfinding.likelihood.pair_chances import AssayErrors, PairChances
-from kinfinding.likelihood.states import Indices
+from kinfinding.likelihood.states import Floats, Indices
 from kinfinding.quality.control import QualityControl
 from kinfinding.quality.sex_linkage import SEXES, SexLinkage
 from kinfinding.quality.stock_labels import ancestry_groups
@@ -37,6 +37,10 @@ class Findings:
     """Samples that fit another stock than their label's."""
     sex_mismatches: Indices
     likelihoods_unusable: bool
+    restored_calls: int
+    """Missing calls that were read as 0/0, since the file has no such call."""
+    counts: Floats
+    """Of each state, with a family worth the unrelated animals that it stands for."""
 
 
 def findings_of(
@@ -89,6 +93,8 @@ def findings_of(
         relabelled=rows[relabelled],
         sex_mismatches=np.flatnonzero(mismatch),
         likelihoods_unusable=quality.likelihoods_unusable,
+        restored_calls=quality.restored_calls,
+        counts=quality.weighted_counts,
     )
 
 

@@ -11,6 +11,7 @@ from kinfinding.likelihood.states import Flags, Floats, Indices
 
 DUPLICATE, IMPROBABLE, STRAY = "duplicate", "improbable genotypes", "stray"
 CONTAMINATED, SEX_LINKED = "contaminated", "sex-linked"
+HOMOZYGOUS, NOT_IN_EQUILIBRIUM = "lack of heterozygotes", "Hardy-Weinberg"
 REPEATED, LINKED = "near-duplicate", "linkage disequilibrium"
 SAMPLE_STATISTICS = (
     "call_rate",
@@ -23,6 +24,7 @@ SAMPLE_STATISTICS = (
     "error_rate",
     "read_depth",
     "contamination",
+    "inbreeding",
 )
 LOCUS_STATISTICS = (
     "call_rate",

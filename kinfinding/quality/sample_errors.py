@@ -18,7 +18,7 @@ from kinfinding.quality.sample_statistics import SampleStatistics
 
 _LEAST_DROPOUT, _LEAST_MISCALL = 0.03, 0.005
 _MOST_DROPOUT, _MOST_MISCALL = 0.9, 0.15
-_GOOD_SHARE = 0.2
+GOOD_SHARE = 0.2
 """This share of the samples, at least, is taken to be good."""
 _FEWEST_ANIMALS = 6
 """With fewer, it is not known which alleles are rare."""
@@ -38,13 +38,13 @@ def sample_errors(
     # Miscalls only add rare alleles, so the samples with the fewest show how far chance reaches.
     centred = statistics.miscall - pd.Series(statistics.miscall).groupby(plates).transform("median")
     se *= max(lower_spread(centred.to_numpy() / se), 1)
-    miscall = _shrunken(statistics.miscall, se, plates)
-    miscall = _beyond(miscall - np.quantile(miscall, _GOOD_SHARE), _LEAST_MISCALL, _MOST_MISCALL)
+    miscall = shrunken(statistics.miscall, se, plates)
+    miscall = _beyond(miscall - np.quantile(miscall, GOOD_SHARE), _LEAST_MISCALL, _MOST_MISCALL)
     # Rare alleles may also be a sample's own. Miscalls would have made heterozygotes of them.
     miscall = np.minimum(miscall, statistics.heterozygosity / 4) * (num_animals >= _FEWEST_ANIMALS)
     ratio = statistics.ratio - statistics.ratio_per_miscall * miscall
-    ratio = _shrunken(ratio, statistics.ratio_se, plates)
-    dropout = 1 - ratio / max(np.quantile(ratio, 1 - _GOOD_SHARE), 1e-9)
+    ratio = shrunken(ratio, statistics.ratio_se, plates)
+    dropout = 1 - ratio / max(np.quantile(ratio, 1 - GOOD_SHARE), 1e-9)
     return _beyond(dropout, _LEAST_DROPOUT, _MOST_DROPOUT), miscall
 
 
@@ -52,7 +52,7 @@ def _beyond(rates: Floats, least: float, most: float) -> Floats:
     return np.where(rates < least, 0.0, rates.clip(max=most))
 
 
-def _shrunken(values: Floats, se: Floats, plates: Indices) -> Floats:
+def shrunken(values: Floats, se: Floats, plates: Indices) -> Floats:
     """A mean for each plate if plates differ, and then each sample's own departure if any do."""
     plates = np.unique(plates, return_inverse=True)[1]
     precision = np.bincount(plates, se**-2).astype(float)

@@ -111,6 +111,7 @@ class _Reference:
             self.components = principal_components(
                 values - self._regress(given, values)[1],
                 self.weights,
+                calls=(copies, called),
                 related=self.kinship > 0,
                 fitted=self.given,
                 least_fst=least_fst,

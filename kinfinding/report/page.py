@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from kinfinding.calling.call_table import CALLS
 from kinfinding.calling.families import clusters
-from kinfinding.finder import CALLS, KinResult
+from kinfinding.finder import KinResult
 from kinfinding.report import figures
 from kinfinding.report.chromosomes import map_sections
 from kinfinding.report.families import family_sections
@@ -20,7 +21,9 @@ _ROWS = 30
 
 def write_report(result: KinResult, path: str | Path) -> None:
     summary = result.summary
-    opening = (
+    opening = "".join(
+        f"The error rates are not reliable. {text} " for text in summary["doubts"][:1]
+    ) + (
         f"{summary['num_samples']:,} of {summary['num_samples_read']:,} samples and "
         f"{summary['num_loci']:,} of {summary['num_loci_read']:,} loci were kept. "
         "DUP is the same animal, POP parent and offspring, FSP full siblings and HSP half "
@@ -32,8 +35,15 @@ def write_report(result: KinResult, path: str | Path) -> None:
 def kin_sections(result: KinResult) -> list[Section]:
     summary = result.summary
     low, high = summary["false_negative_interval"]
-    rates = pd.DataFrame(summary["call_rates"].items(), columns=["true kin", "chance called HSP"])
-    rates["chance called HSP"] = rates["chance called HSP"].where(lambda rate: rate > 1e-15, 0.0)
+    rates = (
+        pd.DataFrame(summary["call_table"]).T.add_prefix("called ").reset_index(names="true kin")
+    )
+    close = " ".join(
+        f"About {errors['missed']:.1%} of {kin}s were missed, and {errors['expected_false']:,.1f} "
+        "are expected to be false."
+        for kin, errors in summary["close_kin_errors"].items()
+        if kin != "DUP"
+    )
     found = ", ".join(f"{count:,} {kin}" for kin, count in summary["num_pairs"].items())
     return [
         Section(
@@ -46,7 +56,7 @@ def kin_sections(result: KinResult) -> list[Section]:
             figures.plod_histogram(result),
             answer=f"Pairs found: {found}. About {summary['false_negative_rate']:.1%} of true HSPs "
             f"were missed (95% interval {low:.1%} to {high:.1%}). The expected number of false "
-            f"HSPs is {summary['expected_false_positives']:,.1f}."
+            f"HSPs is {summary['expected_false_positives']:,.1f}. {close}"
             + " These error rates are not reliable here."
             * (not summary["error_rates_reliable"]),
         ),
@@ -57,7 +67,8 @@ def kin_sections(result: KinResult) -> list[Section]:
             f"{summary['expected_false_positives']:.2g} more distant pairs are expected to be "
             f"called HSP. The miscall rate is {summary['error_rate']:.2%} per allele "
             f"({summary['error_rate_source']}), dropout is {summary['dropout_rate']:.2%}, and null "
-            f"alleles average {summary['mean_null_frequency']:.1%}.",
+            f"alleles average {summary['mean_null_frequency']:.1%}. The table has the chance that "
+            "a pair of each true kinship is called each class, if its ages allow a POP.",
             figures.tradeoff(result),
             rates,
         ),

@@ -11,12 +11,17 @@ from functools import partial
 
 import numpy as np
 
+from kinfinding.likelihood.few_samples import (
+    FEWEST_FOR_FREQUENCIES,
+    log_ratios_without_frequencies,
+    panel_without_frequencies,
+)
 from kinfinding.likelihood.frequencies import LocusGroup
 from kinfinding.likelihood.individual import IndividualLikelihood, Individuals
 from kinfinding.likelihood.pair_chances import SHARING, AssayErrors, pair_chances
-from kinfinding.likelihood.plod import INFORMATION, PLOD, score_pairs, score_tables
+from kinfinding.likelihood.plod import COLUMNS, INFORMATION, PLOD, score_pairs, score_tables
 from kinfinding.likelihood.plod_curves import Curves, Panel, usual
-from kinfinding.likelihood.states import Flags, Floats, Indices, States
+from kinfinding.likelihood.states import Bytes, Flags, Floats, Indices, States
 from kinfinding.scan.screen import scan
 from kinfinding.scan.screening_cut import ScreeningCut, mean_plods, standardised
 from kinfinding.settings import Settings
@@ -24,7 +29,9 @@ from kinfinding.support.work import Progress, no_progress
 
 _RANDOM_PAIRS = 4000
 _ODD_SAMPLES = 25
+_PARENT_OF_INBRED, _INBRED_SIBLINGS, _LACKING = (0.0, 0.65, 0.35), (0.02, 0.23, 0.75), 0.15
 _UNRELATED_ABOVE_FLOOR = 2000
+_PILOT_UNRELATED = 30
 _PILOT_INFORMATION = 50.0
 """Enough to put parent-offspring pairs about ten standard deviations above unrelated ones."""
 
@@ -83,28 +90,78 @@ class Scorer:
             self.likelihood = IndividualLikelihood(states, groups, errors, individuals)
             self.strengths = self.likelihood.strengths(self.chances, self.information)
             panel = panel.times(self.strengths[rows].mean() ** 2)
+        self._miscall, self._snps_of_few = errors.miscall, self._snps_if_few()
+        if self._snps_of_few is not None:
+            panel = panel_without_frequencies(self._snps_of_few, self.some_pairs(), errors)
         self.curves = Curves(panel, settings.chromosomes, settings.morgans)
+
+    @property
+    def lacks_frequencies(self) -> bool:
+        return self._snps_of_few is not None
+
+    def _snps_if_few(self) -> Bytes | None:
+        """The SNPs, if they are to be scored without frequencies. That needs clean calls."""
+        loci = self.tables.loci[self.states.num_alleles[self.tables.loci] == 2]
+        if len(self.rows) >= FEWEST_FOR_FREQUENCIES or 2 * len(loci) < len(self.tables.loci):
+            return None
+        snps, reads = self.states.values[:, loci], self.individuals.reads
+        shallow = reads is not None and reads.sample_dropout[self.rows].max() > 0.05
+        return None if shallow or np.mean(snps[self.rows] == 2) < 0.15 else snps
 
     def score(self, pairs: Indices) -> Candidates:
         scores = score_pairs(self.states, self.tables, pairs, threads=self.threads)
         if self.likelihood:
             scores[:, : len(SHARING)] = self.likelihood.log_ratios(pairs, self.threads)
             scores[:, INFORMATION] *= self.strengths[pairs].prod(axis=1)
+            self._allow_for_inbred_kin(self.likelihood, pairs, scores)
+        if (snps := self._snps_of_few) is not None:
+            scores[:, : len(SHARING)] = log_ratios_without_frequencies(snps, pairs, self._miscall)
+            scores[:, INFORMATION] = self.curves.panel.information
+            return Candidates(pairs, scores, scores[:, PLOD].copy())
         overlap = usual(scores[:, INFORMATION] / self.curves.panel.information)
         return Candidates(pairs, scores, self.curves.rescale(scores[:, PLOD], overlap, 1.0))
 
-    def closest(self) -> tuple[Candidates, float]:
-        """Likely duplicates and first-order pairs from a scan of the best loci, and its floor."""
+    def _allow_for_inbred_kin(
+        self, likelihood: IndividualLikelihood, pairs: Indices, scores: Floats
+    ) -> None:
+        """The parents of an inbred animal are related, so it is more like them and its siblings."""
+        parent, sibling, copy = (COLUMNS.index(kin) for kin in ("POP", "FSP", "DUP"))
+        own = self.individuals
+        # Slight inbreeding reads as dropout, under which siblings would pass for duplicates.
+        lacking = ((own.dropout + own.inbreeding)[pairs] > _LACKING).all(axis=1)
+        lacking &= ~own.is_inbred[pairs].all(axis=1)
+        for column, chosen, sharing in (
+            (parent, own.is_inbred[pairs].any(axis=1), _PARENT_OF_INBRED),
+            (sibling, lacking & (scores[:, copy] > scores[:, sibling]), _INBRED_SIBLINGS),
+        ):
+            closer = likelihood.log_ratios(pairs[chosen], sharing=np.array([sharing]))[:, 0]
+            scores[chosen, column] = np.logaddexp(scores[chosen, column], closer) - np.log(2)
+
+    def best_loci(self) -> tuple[Indices, Curves]:
+        """The places in `tables` of the loci that serve the pilot, and their curves."""
         order = np.argsort(-self.tables.information, kind="stable")
         running = np.cumsum(self.tables.information[order])
         count = min(int(np.searchsorted(running, _PILOT_INFORMATION)) + 1, len(order))
         part = Curves(self.pooled_panel.times(running[count - 1] / running[-1]), 1, 1)
+        return np.sort(order[:count]), part
+
+    def closest(self) -> tuple[Candidates, float]:
+        """Likely duplicates and first-order pairs from a scan of the best loci, and its floor."""
+        if self.lacks_frequencies:
+            found = self.score(self.some_pairs())
+            return found.take(found.adjusted >= 0), 0.0
+        best, part = self.best_loci()
         chance = min(len(self.rows) / count_pairs(len(self.rows)), 0.5)
-        floor = max(part.mean("HSP"), part.unrelated_quantile(chance))
+        # Half siblings that score low show that those that score high are not noisy parents.
+        rare = part.unrelated_quantile(min(_PILOT_UNRELATED / count_pairs(len(self.rows)), 0.5))
+        floor = max(
+            float(np.clip(rare, part.mean("HTP"), part.mean("HSP"))),
+            part.unrelated_quantile(chance),
+        )
         screened = scan(
             self.states,
             self.rows,
-            self.tables.subset(np.sort(order[:count])),
+            self.tables.subset(best),
             floor,
             max_pairs=min(self.max_pairs, max(10 * len(self.rows), 20_000)),
             threads=self.threads,
@@ -129,8 +186,11 @@ class Scorer:
         self.curves = replace(self.curves, overlaps=overlaps, overlap_shares=shares)
         self.ideal_curves = self.curves
 
+    def some_pairs(self) -> Indices:
+        return self.rows[_some_pairs(len(self.rows))]
+
     def _draw_pairs(self) -> None:
-        self._drawn = drawn = self.score(self.rows[_some_pairs(len(self.rows))])
+        self._drawn = drawn = self.score(self.some_pairs())
         # Pairs from unlike stocks score far lower, and say nothing about those that may be kin.
         groups = [part.group for part in self.chances]
         handicap = self.individuals.ancestry.handicap(self.states, groups, drawn.pairs)
@@ -169,7 +229,9 @@ class Scorer:
             threads=self.threads,
             progress=progress,
         )
-        if not self.likelihood:
+        if self.lacks_frequencies:
+            found = self._drawn
+        elif not self.likelihood:
             overlaps = np.append(np.linspace(self.overlap_range[0], self.overlap_range[1], 50), 1.0)
             raw = float(self.curves.rescale(floor, 1.0, overlaps).min())
             screened = screen(raw)
@@ -187,7 +249,8 @@ class Scorer:
 
     def _screening_cut(self) -> ScreeningCut:
         own = self.individuals
-        traits = np.column_stack([own.ancestry.design, own.dropout, own.miscall])[self.rows]
+        lack = own.dropout + own.inbreeding
+        traits = np.column_stack([own.ancestry.design, lack, own.miscall])[self.rows]
         usual_scores = self.states.totals(self.rows, mean_plods(self.states, self.chances))[:, 0]
         traits = standardised(np.column_stack([traits, self.completeness, usual_scores]))
         # Random pairs would seldom hold the few samples that are most unlike the others.

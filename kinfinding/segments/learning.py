@@ -16,7 +16,7 @@ from kinfinding.likelihood.plod_curves import Curves
 from kinfinding.likelihood.states import Flags, Floats, Indices
 from kinfinding.segments.bins import UNMAPPED, Bins, bin_loci
 from kinfinding.segments.locus_ratios import LocusRatios
-from kinfinding.segments.map_fit import FittedMap, Length, fit_map, pair_weights
+from kinfinding.segments.map_fit import FittedMap, Length, Sibships, fit_map
 from kinfinding.segments.model import SegmentModel, Unrelated, overlaps, pool_size
 from kinfinding.segments.score import LEAST_GAIN
 from kinfinding.segments.second_order import SecondOrder
@@ -55,7 +55,9 @@ def learn(
     kin = np.random.default_rng(0).permutation(np.flatnonzero(known.chance > _POSSIBLE))
     kin = kin[: 2 * pool_size(ratios.num_loci)]
     of_kin, unrelated = ratios.of(evidence.candidates.pairs[kin]), _unrelated(evidence, ratios)
-    weights = pair_weights(evidence.candidates.pairs[kin], known.chance[kin])
+    pairs, likely = evidence.candidates.pairs, known.chance + evidence.close[:, -1] > _POSSIBLE
+    mixed = evidence.loci.statistics["expected_heterozygosity"][evidence.scorer.tables.loci]
+    sibships = Sibships.of(pairs[kin], known.chance[kin], pairs[likely], mixed)
     summary |= {"pairs_fitted": len(kin), "sequences_left_out": []}
     for last in np.arange(_PASSES)[::-1] == 0:
         agreement = Agreement.of(bins, of_kin)
@@ -68,7 +70,7 @@ def learn(
             )
         if last or not (false := agreement.unlinked()).any():
             prior = _stated_length(bins, locus_map)
-            fitted = fit_map(bins, of_kin, known.take(kin), weights, unrelated.near(1.0)[0], prior)
+            fitted = fit_map(bins, of_kin, known.take(kin), sibships, unrelated.near(1.0)[0], prior)
             if last or not (false := overlong(fitted.bins)).any():
                 break
         summary["sequences_left_out"] += np.array(bins.names)[false].tolist()
@@ -114,7 +116,7 @@ def _stated_length(bins: Bins, locus_map: LocusMap) -> Length:
 
 def _is_doubtful(fitted: FittedMap, prior: Length, known: SecondOrder) -> bool:
     """Whether the pairs could as well be grandparents on a map that is twice as long."""
-    return not known.has_close_ages and fitted.bins.morgans < prior.median / np.sqrt(2)
+    return not known.has_close_ages and bool(fitted.bins.morgans < prior.median / np.sqrt(2))
 
 
 def _are_few_families(pairs: Indices) -> bool:

@@ -22,6 +22,7 @@ _WIDE_GRID, _FINE_GRID = 3 * np.cos(np.linspace(np.pi, 0, 11)), np.linspace(-0.2
 _DOUBLING_GRID = 0.9 * np.cos(np.linspace(np.pi, 0, 6))
 _PAIRS_FOR_WIDE_GRID = 64
 _PRIOR_LOCI = 20  # The weight of `MISPLACED_SHARE`.
+_LARGE = 10  # Siblings.
 _LEAST_MISPLACED = 1e-3
 _MOST_ROUNDS, _SETTLED = 8, 0.02
 _STRETCH, _DISEQUILIBRIUM_REACH = 0.2, 0.1  # Morgans.
@@ -51,8 +52,50 @@ def pair_weights(pairs: Indices, chance: Floats) -> Floats:
     return 2 / (1 + partners.mean(axis=1))
 
 
+@dataclass(frozen=True)
+class Sibships:
+    """How far the fitted pairs repeat each other."""
+
+    weights: Floats
+    family: Indices
+    """By pair: 0, or a number for each large family of one parent."""
+    homozygous: Floats
+    """By locus, the log of the chance that a parent is."""
+
+    @classmethod
+    def of(
+        cls, pairs: Indices, chance: Floats, siblings: Indices, heterozygosity: Floats
+    ) -> Sibships:
+        """`siblings` are all the likely pairs of full or half siblings, fitted or not."""
+        members, ends = np.unique(pairs, return_inverse=True)
+        ends, links = ends.reshape(-1, 2), siblings[np.isin(siblings, members).all(axis=1)]
+        linked = np.eye(len(members), dtype=bool)
+        linked[tuple(np.searchsorted(members, links).T)] = True
+        linked |= linked.T
+        family = np.zeros(len(pairs), dtype=np.int64)
+        for pair, (first, second) in enumerate(ends):
+            # Nearly all the siblings that two half siblings have in common are of the same parent.
+            if not family[pair] and (common := linked[first] & linked[second]).sum() >= _LARGE:
+                family[common[ends].all(axis=1) & (family == 0)] = family.max() + 1
+        return cls(pair_weights(pairs, chance), family, np.log1p(-heterozygosity.clip(max=0.99)))
+
+    def support(self, loci: Indices, by_pair: Singles) -> Floats:
+        """Sum the log ratios `[locus, pair]` of a locus being in its place.
+
+        Where a parent is homozygous, no pair of its young agrees with the neighbouring loci. So a
+        family, however large, says no more against a locus than the chance of that.
+        """
+        by_family = adder(self.family, self.family.max() + 1) @ (by_pair * self.weights).T
+        return by_family[0] + np.maximum(by_family[1:], self.homozygous[loci]).sum(axis=0)
+
+
 def fit_map(
-    bins: Bins, kin: Singles, known: SecondOrder, weights: Floats, unrelated: Singles, prior: Length
+    bins: Bins,
+    kin: Singles,
+    known: SecondOrder,
+    sibships: Sibships,
+    unrelated: Singles,
+    prior: Length,
 ) -> FittedMap:
     """`kin` and `unrelated` hold ratios by `[locus, pair]`; the kin are of the second order."""
     share = MISPLACED_SHARE
@@ -61,7 +104,7 @@ def fit_map(
     emitted = bins.emitted(kin)
     # Misplaced loci look like crossovers, so the length is sought anew once they are known.
     for _ in range(2):
-        bins, share = _with_misplaced(bins, kin, weights, Sharing(emitted, bins.gaps), share)
+        bins, share = _with_misplaced(bins, kin, sibships, Sharing(emitted, bins.gaps), share)
         emitted = bins.emitted(kin)
         bins = _rescaled(bins, emitted[:, few], known.take(few), prior, _WIDE_GRID)[0]
     doubt = 0.0
@@ -70,16 +113,20 @@ def fit_map(
     stated = bins.gaps
     for _ in range(_MOST_ROUNDS):
         before = bins.morgans
-        bins, share = _with_misplaced(bins, kin, weights, Sharing(emitted, bins.gaps), share)
+        bins, share = _with_misplaced(bins, kin, sibships, Sharing(emitted, bins.gaps), share)
         emitted = bins.emitted(kin)
         bins = _with_local_rates(bins, Sharing(emitted, bins.gaps).slopes(), stated)
         bins, se = _rescaled(bins, emitted, known, prior, _FINE_GRID)
         if (moved := abs(np.log(bins.morgans / before))) < max(se, _SETTLED):
             break
-    se = max(se, doubt, moved * (moved >= _SETTLED))
+    se = max(
+        se / np.sqrt(np.average(sibships.weights, weights=known.chance)),
+        doubt,
+        moved * (moved >= _SETTLED),
+    )
     division = known.divide(Chains(bins.gaps, SECOND_ORDER).log_likelihoods(emitted)[:, 0])
     half, grand, _ = np.average(division.chances, axis=1, weights=known.chance)
-    return FittedMap(bins, share, se, float(grand + half * division.slow_share))
+    return FittedMap(bins, share, float(se), float(grand + half * division.slow_share))
 
 
 def _rescaled(
@@ -101,7 +148,7 @@ def _rescaled(
 
 
 def _with_misplaced(
-    bins: Bins, kin: Singles, weights: Floats, sharing: Sharing, share: float
+    bins: Bins, kin: Singles, sibships: Sibships, sharing: Sharing, share: float
 ) -> tuple[Bins, float]:
     """A locus is in its place if it is shared by the pairs that share its neighbours."""
     mapped = np.flatnonzero(bins.of_locus != UNMAPPED)
@@ -109,7 +156,7 @@ def _with_misplaced(
     for batch in np.array_split(np.arange(len(mapped)), -(-len(mapped) // 256)):
         ratios = kin[mapped[batch]]
         agreement = expected[bins.of_locus[mapped[batch]]] * (ratios - 1) / (ratios + 1)
-        support[batch] = bins.weight * (np.log(1 + agreement) @ weights)
+        support[batch] = bins.weight * sibships.support(mapped[batch], np.log(1 + agreement))
     for _ in range(50):
         chances = expit(logit(share) - support)
         share = (chances.sum() + _PRIOR_LOCI * MISPLACED_SHARE) / (len(mapped) + _PRIOR_LOCI)

@@ -137,5 +137,5 @@ def _floor(model: SegmentModel, floor: float) -> float:
 
 def _missed(mixture: Mixture, floor: float) -> float:
     """At the default budget, so that a new budget never changes whether the map is used."""
-    threshold = choose_threshold(mixture, Settings().max_false_positives, floor)
+    threshold = choose_threshold(mixture, Settings().budget, floor)
     return float(1 - mixture.curves.tail("HSP", threshold)[0])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kinfinding.calling.error_rates import ErrorRates, choose_threshold
+from kinfinding.calling.error_rates import ErrorRates, threshold_under
 from kinfinding.calling.evidence import Evidence
 from kinfinding.formats.genotypes.locus_map import LocusMap
 from kinfinding.likelihood.states import Floats, Indices
@@ -91,9 +91,8 @@ class Segments:
         if self.model is None:
             return self.findings
         before, slow = self.plain, self._second_order[2].slow_share
-        by_budget = choose_threshold(before.mixture, settings.max_false_positives, before.floor)
         rates = ErrorRates(before.mixture, before.candidates.adjusted, before.close)
-        plain = rates.at(by_budget if settings.threshold is None else threshold)
+        plain = rates.at(threshold_under(settings, before.mixture, before.floor)[0])
         keys = ("threshold", "false_negative_rate", "expected_false_positives")
         return self.findings | {
             "without_map": {key: plain[key] for key in keys},

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from kinfinding.formats.tables.stages import (
 )
 from kinfinding.likelihood.states import Flags, Floats, Indices
 from kinfinding.settings import Settings
+from kinfinding.support.graphs import connected_parts
 
 _NUMBERS = ("sample_year", "age", "age_sd", "min_age", "max_age", "length_cm")
 _WRONG_RECORD = 9.0
@@ -45,6 +46,10 @@ class Animals:
     adult: Floats
     """1 for an adult and 0 for a juvenile, at sampling."""
     min_parent_age: float
+    mother_names: np.ndarray
+    """The recorded mother, who need not be a sample; or None."""
+    mother: Indices
+    """Her place among the animals."""
 
     @classmethod
     def of(cls, evidence: Evidence, settings: Settings, is_used: Flags) -> Animals:
@@ -56,19 +61,27 @@ class Animals:
             of_sample[originals >= 0] = of_sample[originals[originals >= 0]]
         genetic = pd.Index(["F", "M"]).get_indexer(ledger.labels["genetic_sex"])
         sex = np.where(genetic >= 0, genetic, records.sex)
+        mothers = records.mothers.copy()
+        mothers[evidence.wrong_mothers[:, 1]] = None
         table = _ages(records.table, len(of_sample)).assign(
-            sex=np.where(sex < 0, np.nan, sex), haplotype=records.haplotype
+            sex=np.where(sex < 0, np.nan, sex), haplotype=records.haplotype, mother=mothers
         )
         # A copy fills the gaps in its original's records, but not those that change with time.
         order = np.argsort(~is_used, kind="stable")
         order = order[of_sample[order] >= 0]
         known = table.iloc[order].groupby(of_sample[order]).first()
-        own = table.iloc[rows]
+        own, names = table.iloc[rows], known["mother"].to_numpy(object, na_value=None, copy=True)
+        mother = np.append(of_sample, -1)[pd.Index(ledger.ids).get_indexer(pd.Index(names))]
+        itself = mother == np.arange(len(rows))
+        mother[itself], names[itself] = -1, None
+        names[mother >= 0] = ledger.ids[rows[mother[mother >= 0]]]  # The copy that was kept.
+        sex = known["sex"].fillna(-1).to_numpy(np.int64, copy=True)
+        sex[mother[mother >= 0]] = 0
         return cls(
             rows,
             of_sample,
             ledger.ids[rows],
-            known["sex"].fillna(-1).to_numpy(np.int64),
+            sex,
             known["haplotype"].fillna(-1).to_numpy(np.int64),
             known["cohort"].to_numpy(float),
             np.hypot(known["cohort_sd"].fillna(0).to_numpy(float), settings.age_margin / 2),
@@ -76,7 +89,26 @@ class Animals:
             own["length"].to_numpy(float),
             own["adult"].to_numpy(float),
             settings.min_parent_age,
+            names,
+            mother,
         )
+
+    def with_matrilines(self) -> Animals:
+        """Known mothers as haplotypes of their own, which tell the sampler who shares a mother."""
+        young = np.flatnonzero(pd.notna(self.mother_names))
+        if not len(young):
+            return self
+        unsampled = len(self) + pd.factorize(self.mother_names[young])[0]
+        links = np.column_stack(
+            [young, np.where(self.mother[young] < 0, unsampled, self.mother[young])]
+        )
+        line = connected_parts(links, unsampled.max() + 1)[: len(self)]
+        known = np.isin(np.arange(len(self)), links)
+        # An animal with no record may belong to any line that has its haplotype.
+        apart = (self.haplotype >= 0) & ~np.isin(self.haplotype, self.haplotype[known])
+        apart &= (self.haplotype[known] >= 0).all()
+        own = np.where(known, self.haplotype.max() + 1 + line, np.where(apart, self.haplotype, -1))
+        return replace(self, haplotype=own)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -111,7 +143,9 @@ class Animals:
         too_late = self.cohort[first] - 2 * self.cohort_sd[first] >= self.sample_year[second]
         too_late |= (self.adult[first] == 0) & ~(self.sample_year[second] > self.sample_year[first])
         unaged = np.where(too_late | self.is_grown_before(second, first), -_WRONG_RECORD, 0.0)
-        return np.maximum(np.where(np.isnan(gap), unaged, by_age), -_WRONG_RECORD)
+        chance = np.maximum(np.where(np.isnan(gap), unaged, by_age), -_WRONG_RECORD)
+        known = self.mother[second] == first, self.mother[first] == second
+        return np.select(known, [0.0, -3 * _WRONG_RECORD], chance)
 
 
 def _ages(table: pd.DataFrame | None, num_samples: int) -> pd.DataFrame:

@@ -49,7 +49,7 @@ def sharing_by_differences(
     first, second = pairs.T
     # Dropout hides heterozygotes, and adds to the distance as much as it hides.
     own = scorer.individuals
-    lost = 1 - (1 - evidence.errors.dropout) * (1 - own.dropout[rows])
+    lost = 1 - (1 - evidence.errors.dropout) * (1 - (own.dropout + own.inbreeding)[rows])
     lost = lost if own.reads is None else 1 - (1 - lost) * (1 - own.reads.sample_dropout[rows])
     whole = mixed / (1 - np.minimum(lost, 0.9))[:, None]
     expected = np.maximum(whole[first, second] + whole[second, first], 1.0)

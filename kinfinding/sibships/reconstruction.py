@@ -27,6 +27,7 @@ from kinfinding.sibships.sampler import draw_pedigrees
 from kinfinding.sibships.scores import measure_sharing
 from kinfinding.sibships.tables import placements, sample_table
 
+_FEW_CALLED = 0.8
 _WEAK = 0.16
 """The standard deviation of sharing with about 700 SNPs."""
 
@@ -43,6 +44,8 @@ class Families:
     """The content of sibships.json."""
     animals: pd.DataFrame = field(repr=False)
     """A row for each animal that was kept, with its parents and its `year` of birth."""
+    overrules_pairs: bool = False
+    """Whether the families were found without allele frequencies, and hold many uncalled pairs."""
 
     def describe(self) -> str:
         found = self.summary
@@ -56,8 +59,8 @@ class Families:
             )
         if found["num_conflicts"]:
             text += f"; sets of calls that fit no pedigree: {found['num_conflicts']:,}"
-        if found["sharing_source"] == "differences":
-            text += ". With so few families, trust sibships.csv over pairs.csv"
+        if self.overrules_pairs:
+            text += ". Allele frequencies hide kin here, so trust sibships.csv over pairs.csv"
         return f"{text}." + " Read the report's cautions on litters." * bool(found["warnings"])
 
 
@@ -65,6 +68,7 @@ def reconstruct(evidence: Evidence, settings: Settings, pairs: pd.DataFrame) -> 
     """No threshold shapes a family: `pairs` gives only the calls to check, and a map's chances."""
     with threadpool_limits(1):  # Else rounding would depend on the number of cores.
         animals, sharing = measure_sharing(evidence, settings)
+        as_recorded, animals = animals, animals.with_matrilines()
         frequency = haplotype_frequencies(animals.haplotype, sharing)
         parentage = assign_parents(sharing, animals, frequency)
         orders, by_map = evidence.mixture.sizes, elder_ratios(pairs, animals)
@@ -74,11 +78,15 @@ def reconstruct(evidence: Evidence, settings: Settings, pairs: pd.DataFrame) -> 
             draws = draw_pedigrees(network, evidence.scorer.threads)
             consensus = find_consensus(draws, network, parentage.chance[network.animals])
 
-    taken = {*evidence.samples.ids, *evidence.records.other_ids}
+    taken = {
+        *evidence.samples.ids,
+        *evidence.records.other_ids,
+        *filter(None, animals.mother_names),
+    }
     placed = birth_years(placements(consensus, network, animals, taken))
     litters = litter_table(placed)
     parents = parent_table(placed, set(animals.ids), SURE_SEX)
-    conflicts = find_conflicts(pairs, animals, sharing)
+    conflicts = find_conflicts(pairs, as_recorded, sharing)
     shared = parents[(parents["offspring"] > 1) | parents["sampled"]]
     summary = {
         "num_animals": len(animals),
@@ -96,7 +104,15 @@ def reconstruct(evidence: Evidence, settings: Settings, pairs: pd.DataFrame) -> 
     }
     summary["warnings"] = _warnings(summary, litters)
     table = sample_table(placed, animals, evidence.samples, parentage)
-    return Families(table, litters, parents, conflicts, summary, placed)
+    overrules = sharing.source == "differences" and _are_sibs_uncalled(parents, pairs)
+    return Families(table, litters, parents, conflicts, summary, placed, overrules)
+
+
+def _are_sibs_uncalled(parents: pd.DataFrame, pairs: pd.DataFrame) -> bool:
+    """A pair is counted once for each parent that it has in common."""
+    placed = (parents["offspring"] * (parents["offspring"] - 1) / 2).sum()
+    called = (pairs["kin"] == "HSP").sum() + 2 * (pairs["kin"] == "FSP").sum()
+    return bool(called < _FEW_CALLED * placed)
 
 
 def _warnings(summary: dict[str, Any], litters: pd.DataFrame) -> list[str]:

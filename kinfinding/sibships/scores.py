@@ -9,6 +9,7 @@ import pandas as pd
 
 from kinfinding.calling.close_kin import CLOSE
 from kinfinding.calling.evidence import Evidence
+from kinfinding.calling.families import is_among
 from kinfinding.likelihood.plod import COLUMNS, INFORMATION, PLOD
 from kinfinding.likelihood.plod_curves import Curves
 from kinfinding.likelihood.states import Floats, Indices
@@ -28,6 +29,8 @@ _SOUND_FIT = 6.0
 """Unless half-sibs lie this many standard deviations from unrelated pairs, theory's curves are
 safer than the fitted ones."""
 _LINK = 0.02
+_OF_FULL_SIBS = 0.6
+"""Their mean log likelihood ratio against unrelated, for each unit of a panel's information."""
 _MORE_PAIRS = 300_000
 
 
@@ -39,20 +42,40 @@ def measure_sharing(evidence: Evidence, settings: Settings) -> tuple[Animals, Sh
     if evidence.inbred_lines or evidence.diagnostic_panel:
         nothing = np.zeros((0, 2), dtype=np.int64), np.zeros((0, len(COLUMNS)))
         return animals, _of_distant(*nothing, curves)
-    if len(animals) <= _MOST_COMPARED and _frequencies_fail(evidence, animals, curves):
+    hopeless = _are_sibs_beyond_reach(evidence, len(animals))
+    if len(animals) <= _MOST_COMPARED and _frequencies_fail(evidence, animals, curves, hopeless):
         # Those frequencies also make the one pup of a second sire an outlier, and sibs duplicates.
         wronged = pd.Index(ledger.reasons).isin([IMPROBABLE, STRAY]) | false_copies(evidence)
         animals = Animals.of(evidence, settings, ledger.is_kept | wronged)
         found = _without_frequencies(evidence, animals)
     else:
-        found = _by_likelihood(evidence, animals, curves)
+        found = _by_likelihood(evidence, animals, curves, hopeless)
     # Pairs that cannot be sibs are all alike to the model.
     least = np.minimum(0.2, 1 - 5 * np.sqrt(found.variance + found.noise.linkage))
     least = np.where(least > -0.5, np.maximum(least, 0.1), -np.inf)
-    return animals, found.take(found.estimate > least)
+    return animals, _with_known_mothers(found.take(found.estimate > least), animals)
 
 
-def _frequencies_fail(evidence: Evidence, animals: Animals, curves: Curves) -> bool:
+def _are_sibs_beyond_reach(evidence: Evidence, size: int) -> bool:
+    """Whether a full sib cannot stand out among so many, and no large family could help it to."""
+    evident = _OF_FULL_SIBS * evidence.mixture.curves.panel.information > np.log(size)
+    common = evidence.classifier.sizes[CLOSE.index("FSP")] > size / 2
+    return size > _TRIAL_ANIMALS and not (evident or common)
+
+
+def _with_known_mothers(found: Sharing, animals: Animals) -> Sharing:
+    young = np.flatnonzero(animals.mother >= 0)
+    if not len(young):
+        return found
+    known = np.unique(np.sort(np.column_stack([animals.mother[young], young]), axis=1), axis=0)
+    variance = np.median(found.variance) if len(found.pairs) else found.noise.linkage
+    found = found.take(~is_among(found.pairs, known))
+    values = {"estimate": 2.0, "variance": variance, "p_parent": 1.0, "p_full": 0.0}
+    added = {key: np.append(getattr(found, key), [x] * len(known)) for key, x in values.items()}
+    return Sharing(np.vstack([found.pairs, known]), **added, noise=found.noise, source=found.source)
+
+
+def _frequencies_fail(evidence: Evidence, animals: Animals, curves: Curves, hopeless: bool) -> bool:
     """Frequencies from a few families describe those families, and so hide their kinship."""
     some = np.unique(np.linspace(0, len(animals) - 1, _TRIAL_ANIMALS).astype(np.int64))
     trial, suits = sharing_by_differences(evidence, animals, some)
@@ -60,7 +83,8 @@ def _frequencies_fail(evidence: Evidence, animals: Animals, curves: Curves) -> b
         return False
     if np.median(trial.estimate) > 0.5:
         return True
-    if evidence.scorer.individuals.reads is not None:  # Their likelihoods say more than calls do.
+    # Reads say more than calls do. On a hopeless panel, the pairs that look akin are only noise.
+    if hopeless or evidence.scorer.individuals.reads is not None:
         return False
     akin = np.flatnonzero(trial.estimate > 0.4)
     near = trial.take(akin[:: len(akin) // _TRIAL_PAIRS + 1])
@@ -90,15 +114,17 @@ def _without_frequencies(evidence: Evidence, animals: Animals) -> Sharing:
     return replace(found, p_parent=p_parent, p_full=p_full)
 
 
-def _by_likelihood(evidence: Evidence, animals: Animals, curves: Curves) -> Sharing:
-    kept = np.flatnonzero(evidence.samples.is_kept[evidence.candidates.pairs].all(axis=1))
+def _by_likelihood(evidence: Evidence, animals: Animals, curves: Curves, hopeless: bool) -> Sharing:
+    """If it is `hopeless` to seek sibs, only the pairs that were called are kept."""
+    useful = (evidence.close.sum(axis=1) > 0.5) | (not hopeless)
+    kept = np.flatnonzero(useful & evidence.samples.is_kept[evidence.candidates.pairs].all(axis=1))
     found, close = evidence.candidates.take(kept), evidence.close[kept]
     pairs, scores = np.sort(animals.of_sample[found.pairs], axis=1), found.scores
     chance = (
         close.sum(axis=1) + (1 - close.sum(axis=1)) * evidence.mixture.shares(found.adjusted)[0]
     )
     wanted = np.zeros((0, 2), dtype=np.int64)
-    if curves.tail("HSP", evidence.floor)[0] < 0.998:  # Else the scan has left out no sibs.
+    if not hopeless and curves.tail("HSP", evidence.floor)[0] < 0.998:  # Else no sib is left out.
         wanted = _nearby_pairs(pairs, chance, len(animals))
         keys = np.array([len(animals), 1])
         wanted = wanted[~np.isin(wanted @ keys, pairs @ keys)]

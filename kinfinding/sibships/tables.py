@@ -7,6 +7,7 @@ from itertools import count
 import numpy as np
 import pandas as pd
 
+from kinfinding.likelihood.states import Floats
 from kinfinding.quality.ledger import Ledger
 from kinfinding.sibships.animals import Animals
 from kinfinding.sibships.consensus import SURE_SEX, Consensus
@@ -39,6 +40,7 @@ def placements(
     ):
         whole[network.animals] = np.take_along_axis(part, order, axis=1)
     names = _names(parents, female, animals.ids[network.animals], taken)
+    _name_known_mothers(animals.mother_names, set(animals.ids), names, chance, female)
 
     table = {"id": animals.ids, "cohort": animals.cohort, "cohort_sd": animals.cohort_sd}
     for side, (role, sex) in enumerate((("mother", female[:, 0]), ("father", 1 - female[:, 1]))):
@@ -51,6 +53,23 @@ def placements(
     first = np.where(np.isnan(female[:, 0]), 1 - female[:, 1], female[:, 0])
     table["p_parent_1_is_mother"] = first.clip(1 - _MOST_SURE, _MOST_SURE)
     return pd.DataFrame(table)
+
+
+def _name_known_mothers(
+    known: np.ndarray, sampled: set[str], names: np.ndarray, chance: Floats, female: Floats
+) -> None:
+    """Put each recorded mother first, and give her name to the others that were placed with her."""
+    recorded = pd.notna(known)
+    for array in (names, chance, female):
+        fathers_first = recorded & (female[:, 0] < 0.5)
+        array[fathers_first] = array[fathers_first, ::-1]
+    votes = pd.DataFrame({"found": names[:, 0], "known": known}).dropna().groupby("found")["known"]
+    for found, records in votes:
+        if found not in sampled and records.nunique() == 1:
+            names[names == found] = records.iloc[0]
+    names[recorded, 0], chance[recorded, 0] = known[recorded], 1.0
+    female[recorded & pd.notna(names[:, 1]), 1] = 0.0
+    female[pd.Index(names[:, 0]).isin(known[recorded]), 0] = 1.0
 
 
 def _names(parents: np.ndarray, female: np.ndarray, ids: np.ndarray, taken: set[str]) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The one error that bad input raises."""
+"""The one error that bad input raises, and the warning that puts a result in doubt."""
 
 from __future__ import annotations
 
@@ -8,6 +8,12 @@ from collections.abc import Iterable
 
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and the fix."""
+
+
+class Doubt(str):
+    """A warning after which the stated error rates are not to be trusted, whoever gave it."""
+
+    __slots__ = ()
 
 
 def suggest(name: str, allowed: Iterable[str]) -> str:

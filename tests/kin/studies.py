@@ -4,7 +4,9 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
+from kinfinding.genotypes import call_codes, code_alleles
 from tests.kin.toy import Toy
 
 PAIRS = {"HSP": 80, "HTP": 80, "HCP": 40, "FSP": 8, "POP": 8}
@@ -105,3 +107,31 @@ def random_mating(toy, adults, generations, samples, name="young"):
         mother, father = toy.random.integers(adults // 2, size=(2, size))
         animals = toy.young(animals[mother], animals[adults // 2 + father])
     return _with_siblings(toy, toy.add(name, animals), mother, father)
+
+
+def microsatellites(toy, *, miscall=0.005):
+    """Calls named by their lengths, in which a miscall is one repeat off."""
+    genotypes, random = toy.genotypes(error=0), toy.random
+    read = np.array(code_alleles(toy.alleles))[:, genotypes.calls] + 1
+    read += (random.random(read.shape) < miscall) * random.choice([-1, 1], read.shape)
+    calls = np.where(genotypes.calls < 0, -1, call_codes(*read)).astype(np.int16)
+    lengths = tuple(str(100 + 4 * repeats) for repeats in range(toy.alleles + 2))
+    return replace(genotypes, calls=calls, alleles=(lengths,) * genotypes.num_loci)
+
+
+def adults_and_young(toy, adults, sampled, *, twins=0):
+    """As many adults as young, of a stock that mates at random. Gives the table of samples."""
+    stock, random = toy.founders(adults), toy.random
+    parents = random.integers(adults // 2, size=(2, sampled)) + np.array([[0], [adults // 2]])
+    parents[:, :twins] = parents[:, twins : 2 * twins]
+    caught = random.choice(adults, sampled, replace=False)
+    name = dict(zip(caught, toy.add("adult", stock[caught]), strict=True))
+    young = toy.add("young", toy.young(*stock[parents]))
+    toy.pairs["POP"] = [
+        (name[parent], own)
+        for side in parents
+        for parent, own in zip(side, young, strict=True)
+        if parent in name
+    ]
+    _with_siblings(toy, young, *parents)
+    return pd.DataFrame({"id": toy.ids, "sample_year": 2020, "age": np.repeat([12, 0], sampled)})

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom, chi2, norm
 
-from kinfinding.calling.error_rates import ErrorRates, _interval
+from kinfinding.calling.error_rates import ErrorRates, missed_interval
 from kinfinding.calling.mixture import fit_mixture
 from kinfinding.likelihood.plod import PLOD, score_pairs, score_tables
 from kinfinding.likelihood.plod_curves import Curves, Panel
@@ -76,8 +76,12 @@ def test_a_pair_related_twice_over_scores_as_the_curves_say():
 
 
 def test_the_interval_of_the_miss_rate_has_95_per_cent_of_binomial_chance_and_of_its_error():
-    assert _interval(0.2, 0.0, 400) == pytest.approx(np.array(binom.interval(0.95, 400, 0.2)) / 400)
-    assert _interval(0.5, 0.02, 10**5) == pytest.approx(norm.interval(0.95, 0.5, 0.02), abs=3e-4)
+    assert missed_interval(0.2, 0.0, 400) == pytest.approx(
+        np.array(binom.interval(0.95, 400, 0.2)) / 400
+    )
+    assert missed_interval(0.5, 0.02, 10**5) == pytest.approx(
+        norm.interval(0.95, 0.5, 0.02), abs=3e-4
+    )
 
 
 def test_the_call_rate_of_strangers_is_over_all_pairs_and_not_only_those_of_one_stock():

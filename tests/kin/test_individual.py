@@ -12,12 +12,12 @@ from kinfinding.genotypes import code_alleles
 from kinfinding.likelihood.ancestry import Ancestry
 from kinfinding.likelihood.frequencies import LocusGroup, estimate_frequencies
 from kinfinding.likelihood.individual import IndividualLikelihood, Individuals
-from kinfinding.likelihood.pair_chances import SHARING, AssayErrors, pair_chances
+from kinfinding.likelihood.pair_chances import SHARING, AssayErrors, pair_chances, true_frequencies
 from kinfinding.likelihood.plod import score_pairs, score_tables
 from kinfinding.likelihood.reads import weigh_reads
 from kinfinding.likelihood.states import States
 from tests.kin import twin
-from tests.kin.studies import sequenced
+from tests.kin.studies import microsatellites, sequenced
 from tests.kin.toy import Toy, side_by_side
 
 ERRORS = AssayErrors(miscall=0.01, dropout=0.03, miscall_se=0.0)
@@ -150,3 +150,33 @@ def test_allele_frequencies_are_the_likeliest_when_a_homozygote_may_show_one_cop
         return -tally @ np.log(np.where(low == high, random + deficit * p[low], 2 * random))
 
     assert group.alleles[0] == pytest.approx(softmax(minimize(loss, np.zeros(3)).x), abs=1e-4)
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("inbreeding", [0.0, 0.4])
+def test_slips_and_inbreeding_match_plain_sums_over_alleles(inbreeding):
+    genotypes = microsatellites(Toy(5, 3, alleles=3).with_pairs(40), miscall=0.2)
+    states, groups, individuals = fitted(genotypes, weights=1e7)
+    (group,) = (replace(group, deficit=0 * group.deficit) for group in groups)
+    errors = AssayErrors(0.2, 0.0, 0.0, slip=0.9)
+    steps = (np.eye(5, k=1) + np.eye(5, k=-1) + np.diag([1, 0, 0, 0, 1])) / 2
+    read = 0.8 * np.eye(5) + 0.2 * (0.9 * steps + 0.1 * (1 - np.eye(5)) / 4)
+    expected = np.zeros((len(PAIRS), 2))
+    for (row, pair), locus in itertools.product(enumerate(PAIRS), range(3)):
+        if (calls := genotypes.calls[pair, locus]).min() < 0:
+            continue
+        p = true_frequencies(group, errors)[0][locus]
+        other = (1 - inbreeding) * p + inbreeding * np.eye(5)  # The second allele, given the first.
+        x, y = (np.outer(read[:, a], read[:, b]) for a, b in np.array(code_alleles(5)).T[calls])
+        x, y = x + x.T, y + y.T
+        given_x, given_y = (other * x).sum(axis=1), (other * y).sum(axis=1)
+        shared = p @ (given_x * given_y), p @ (other * x * y).sum(axis=1)
+        expected[row] += np.log(np.array(shared) / (p @ given_x) / (p @ given_y))
+    own = replace(individuals, inbreeding=inbreeding)
+    columns = [list(SHARING).index(kin) for kin in ("POP", "DUP")]
+    scores = IndividualLikelihood(states, [group], errors, own).log_ratios(PAIRS)
+    np.testing.assert_allclose(scores[:, columns], expected, atol=1e-3)
+    if not inbreeding:
+        tables = score_tables([pair_chances(group, errors)])
+        pooled = score_pairs(states, tables, PAIRS, threads=1)
+        np.testing.assert_allclose(pooled[:, columns], expected, atol=1e-6)

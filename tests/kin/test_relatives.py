@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import poisson
 
 from kinfinding import Settings, find_kin
 from tests.kin.studies import add_nursery, random_mating
@@ -57,6 +58,13 @@ def test_a_small_stock_states_its_rates_and_does_not_blame_the_panel():
     result = find_kin(toy.genotypes())
     missed = np.mean(calls_of(result, toy.pairs["HSP"]) != "HSP")
     assert result.summary["false_negative_rate"] == pytest.approx(missed, abs=0.06)
-    assert result.summary["num_pairs"]["HSP"] - (1 - missed) * len(toy.pairs["HSP"]) < 6
+    assert missed < 0.2 and result.summary["threshold_source"] == "abundance"
+    false = result.summary["num_pairs"]["HSP"] - (1 - missed) * len(toy.pairs["HSP"])
+    assert false <= poisson.ppf(0.999, result.summary["expected_false_positives"])
+    strict = result.with_settings(Settings(max_false_positives=1))
+    missed = np.mean(calls_of(strict, toy.pairs["HSP"]) != "HSP")
+    assert strict.summary["false_negative_rate"] == pytest.approx(missed, abs=0.06)
+    assert strict.summary["num_pairs"]["HSP"] - (1 - missed) * len(toy.pairs["HSP"]) < 6
+    assert strict.summary["threshold_source"] == "budget" and warned(strict, "The stock is small")
     assert warned(result, "The stock is small") and not warned(result, "more loci")
     assert result.summary["error_rates_reliable"]

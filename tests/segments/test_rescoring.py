@@ -1,5 +1,6 @@
 """Kin-finding with maps, good and bad, on studies that our simulator did not make."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -261,3 +262,14 @@ def test_a_grandparent_is_at_least_two_generations_older(plain):
     known = SecondOrder.of(replace(plain.evidence, records=records), settings)
     grandparent = known.divide(np.zeros((3, len(pairs)))).chances[1]
     assert np.array_equal(grandparent > 0, np.ptp(ages[pairs], axis=1) >= 3 + 3 - 1)
+
+
+def test_one_large_family_neither_shortens_the_map_nor_misplaces_its_loci():
+    toy = Toy(1, 1200, chromosomes=20).with_pairs(80)
+    toy.add("pup", toy.young(toy.founders(1).repeat(40, axis=0)))
+    genotypes = toy.genotypes()
+    places = {"chromosome": toy.place.astype(int), "position": (toy.place % 1 * 1e8).astype(int)}
+    result = find_kin(genotypes, map=pd.DataFrame({"locus": genotypes.locus_ids, **places}))
+    found = json.loads(json.dumps(result.summary))["map"]
+    assert np.log(found["morgans"] / 20) == pytest.approx(0, abs=3.3 * found["morgans_cv"])
+    assert found["misplaced_share"] < 0.05 and found["morgans_cv"] < 0.15

@@ -89,6 +89,7 @@ SAMPLES = (
         for name in ("x", "y", "latitude", "longitude")
     ),
     FLEET,
+    Column("mother", "label", required=False),
 )
 PAIRS = (
     Column("id_1", complete=True),

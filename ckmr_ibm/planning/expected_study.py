@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ckmr_ibm.estimation.data.call_rates import KINDS, CallRates, call_rates
+from ckmr_ibm.estimation.data.close_calls import CloseCalls
 from ckmr_ibm.estimation.data.kin import Kin, no_pairs
 from ckmr_ibm.estimation.data.layers import MATERNAL
 from ckmr_ibm.estimation.dynamics.regions import size_name
@@ -22,7 +23,7 @@ from ckmr_ibm.planning.expected_samples import (
     expected_aged_animals,
     expected_groups,
 )
-from ckmr_ibm.planning.injected_errors import injected_rates
+from ckmr_ibm.planning.injected_errors import injected_pops, injected_rates, injected_summary
 from ckmr_ibm.planning.true_state import Truth, true_state
 from ckmr_ibm.scenario.curves import Floats, extend
 from ckmr_ibm.scenario.estimation import Injected
@@ -99,9 +100,10 @@ def expected_study(scenario: Scenario, warnings: list[str]) -> ExpectedStudy:
             "estimation: a design cannot know which parent is shared, which MHSP in kin and "
             "injected.via need. Remove that setting, or use ckmr study."
         )
-    rates = _true_call_rates(scenario)
+    errors = _true_errors(scenario)
+    rates = CallRates(injected_rates(errors), close=CloseCalls({"POP": injected_pops(errors)}))
     true_groups = expected_groups(truth, truth.analysis, aware=True)
-    true = PairCounts(truth.analysis, Kin(true_groups, no_pairs(true_groups), CallRates(rates)))
+    true = PairCounts(truth.analysis, Kin(true_groups, no_pairs(true_groups), rates))
     true_model = Model(truth.analysis, truth.dynamics, [true])
     vector = true_model.parameters.vector(truth.parameters | _movement(truth))
     found = no_pairs(true_groups)
@@ -112,7 +114,7 @@ def expected_study(scenario: Scenario, warnings: list[str]) -> ExpectedStudy:
         catch_at_age=truth.catch_at_age(np.multiply),
         catches=truth.reported_catches(),
         aged_animals=aged_animals,
-        kinfinding=None if scenario.estimation.pairs == "true" else {"call_rates": rates},
+        kinfinding=None if scenario.estimation.pairs == "true" else injected_summary(errors),
     )
     believed = call_rates(analyst.settings, data, 1.0, [])
     member = true_groups.cohort[:, None] == groups.cohort
@@ -127,18 +129,19 @@ def expected_study(scenario: Scenario, warnings: list[str]) -> ExpectedStudy:
     return ExpectedStudy(truth, true_model, vector, model, member.argmax(axis=1))
 
 
-def _true_call_rates(scenario: Scenario) -> dict[str, float]:
+def _true_errors(scenario: Scenario) -> Injected:
     settings = scenario.estimation
     if settings.pairs == "perturbed":
-        return injected_rates(settings.injected)
+        return settings.injected
     if settings.pairs == "true" or scenario.population.model == "aggregate":
-        return injected_rates(Injected())
-    errors = Injected(
+        return Injected()
+    return Injected(
         false_negative_rate=settings.false_negative_rate or 0.0,
         third_order_rate=settings.third_order_rate or 0.0,
+        pop_false_negative_rate=settings.pop_false_negative_rate or 0.0,
+        pop_false_positive_rate=settings.pop_false_positive_rate or 0.0,
         second_order_kin=True,
     )
-    return injected_rates(errors)
 
 
 def _movement(truth: Truth) -> dict[str, float]:

@@ -54,6 +54,10 @@ class Injected(Table):
     """Chance that a third-order pair (HTP, FCP, GGGP) is called HSP."""
     unrelated_rate: float = Field(default=0.0, ge=0, le=0.01)
     """Chance that an unrelated pair is called HSP. 10,000 samples make 50 million such pairs."""
+    pop_false_negative_rate: float = Field(default=0.0, ge=0, lt=1)
+    """Chance that a parent-offspring pair is missed."""
+    pop_false_positive_rate: float = Field(default=0.0, ge=0, le=0.01)
+    """Chance that an unrelated pair is called POP."""
     second_order_kin: bool = False
     """Whether grandparents (GGP) and full aunts and uncles (FTP) are called HSP too."""
     via: bool = False
@@ -102,6 +106,10 @@ class Estimation(OwnMethod):
     """Share of second-order pairs that were missed, when no `kinfinding.json` supplies it."""
     third_order_rate: Share | None = None
     """Share of third-order pairs that were called HSP, when no `kinfinding.json` supplies it."""
+    pop_false_negative_rate: float | None = Field(default=None, ge=0, lt=1)
+    """Share of parent-offspring pairs that were missed, when no `kinfinding.json` supplies it."""
+    pop_false_positive_rate: float | None = Field(default=None, ge=0, le=0.01)
+    """Chance that an unrelated pair was called POP, when no `kinfinding.json` supplies it."""
     fixed: dict[str, float] = Field(default_factory=dict)
     """Parameters that are taken as known, such as `{ adult_survival = 0.88, trend = 0.0 }`. A
     biological value goes by its dotted key, such as `"species.pup_survival"`."""

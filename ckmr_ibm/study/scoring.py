@@ -9,7 +9,7 @@ import pandas as pd
 
 from ckmr_ibm.estimation.data.call_rates import SECOND_ORDER
 from ckmr_ibm.population.pedigree.true_kin import KIN
-from kinfinding.finder import CALLS
+from kinfinding.calling.call_table import CALLS
 from kinfinding.formats.text.messages import listed
 
 TRUE_CLASSES = (*KIN, "UP")
@@ -73,7 +73,7 @@ def kin_errors(matched: pd.DataFrame, summary: dict[str, Any]) -> dict[str, Any]
     passed = matched["called"] == "HSP"
     second_order = matched["true"].isin(SECOND_ORDER)
     lower, upper = summary["false_negative_interval"] or (None, None)
-    return {
+    errors = {
         "threshold": summary["threshold"],
         "second_order_pairs": int(second_order.sum()),
         "stated_false_negative_rate": summary["false_negative_rate"],
@@ -83,3 +83,13 @@ def kin_errors(matched: pd.DataFrame, summary: dict[str, Any]) -> dict[str, Any]
         "stated_false_positives": summary["expected_false_positives"],
         "realised_false_positives": int((passed & matched["true"].isin(_DISTANT)).sum()),
     }
+    for kin in ("POP", "FSP"):
+        stated = summary.get("close_kin_errors", {}).get(kin, {})
+        true, called = (matched[side] == kin for side in ("true", "called"))
+        errors |= {
+            f"stated_{kin.lower()}_missed": stated.get("missed"),
+            f"realised_{kin.lower()}_missed": float((~called[true]).mean()),
+            f"stated_{kin.lower()}_false": stated.get("expected_false"),
+            f"realised_{kin.lower()}_false": int((called & ~true).sum()),
+        }
+    return errors

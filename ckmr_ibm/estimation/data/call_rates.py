@@ -6,11 +6,17 @@ See "Where the error rates come from" in docs/methods/estimation.md.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from ckmr_ibm.estimation.data.close_calls import (
+    NOTABLE,
+    CloseCalls,
+    close_calls,
+    unheeded_false_pairs,
+)
 from ckmr_ibm.estimation.settings.given_data import FitData, labels, numbers
 from ckmr_ibm.scenario.estimation import Estimation
 from kinfinding.support.errors import InputError
@@ -19,7 +25,7 @@ SECOND_ORDER = ("HSP", "GGP", "FTP")
 THIRD_ORDER = ("HTP", "FCP", "GGGP")
 KINDS = ("POP", "FSP", *SECOND_ORDER, *THIRD_ORDER, "HCP", "UP")
 _PAIR_ERRORS = ("false-negatives", "false-positives", "second-order-kin")
-_NOTABLE_MISSES, _NOTABLE_SLOW_SHARE = 0.03, 0.15
+_NOTABLE_SLOW_SHARE = 0.15
 _NEVER = 1e-15
 
 
@@ -32,22 +38,52 @@ class CallRates:
     as_grandparent: Mapping[str, float] = field(default_factory=dict)
     """By true kinship, the chance that a counted pair has the segments of a grandparent. Empty if
     such pairs are not a class of their own."""
+    close: CloseCalls = field(default_factory=CloseCalls)
 
 
 def call_rates(
-    settings: Estimation, data: FitData, comparisons: float, warnings: list[str]
+    settings: Estimation,
+    data: FitData,
+    comparisons: float,
+    warnings: list[str],
+    *,
+    half_siblings: bool = True,
 ) -> CallRates:
-    """From the kin-finder's summary, or failing that from the scenario."""
-    on = {name for name in _PAIR_ERRORS if name in settings.account_for}
-    summary = data.kinfinding or {}
+    """From the kin-finder's summary, or failing that from the scenario.
+
+    `half_siblings` says whether the data could hold any.
+    """
     from_pedigree = _from_pedigree(settings, data)
-    if from_pedigree:
-        summary = {}
-        if on and settings.pairs != "true":
-            warnings.append(
-                "The pairs carry a pedigree's labels (distant kin, and no PLOD), so none is taken "
-                "to be missed, false or another kind of second-order kin."
-            )
+    summary = {} if from_pedigree else data.kinfinding or {}
+    match summary:
+        case {"doubts": [str(doubt), *_]}:
+            warnings.append(f"Kin-finding marked its error rates as not reliable. {doubt}")
+    close = close_calls(settings, summary, KINDS, warnings)
+    if half_siblings and "HSP" in settings.kin:
+        rates = _of_half_siblings(settings, data, summary, comparisons, warnings)
+        return replace(rates, close=close)
+    if "false-negatives" in settings.account_for and not (from_pedigree or close.chances):
+        warnings.append(
+            "The share of parent-offspring pairs that were missed is unknown, so the fit assumes "
+            "that none were. Give estimation.pop_false_negative_rate, or run find-kin."
+        )
+    return CallRates(close=close)
+
+
+def _of_half_siblings(
+    settings: Estimation,
+    data: FitData,
+    summary: Mapping[str, Any],
+    comparisons: float,
+    warnings: list[str],
+) -> CallRates:
+    on = {name for name in _PAIR_ERRORS if name in settings.account_for}
+    from_pedigree = _from_pedigree(settings, data)
+    if from_pedigree and on and settings.pairs != "true":
+        warnings.append(
+            "The pairs carry a pedigree's labels (distant kin, and no PLOD), so none is taken "
+            "to be missed, false or another kind of second-order kin."
+        )
     stated = _stated_chances(summary, comparisons)
     keys = {"false_negative_rate": ("HSP",), "third_order_rate": THIRD_ORDER}
     supplied = {
@@ -76,11 +112,15 @@ def call_rates(
             'loci, or set estimation.kin = ["POP"].'
         )
     detected = found if "false-negatives" in on else 1.0
-    if detected - found > _NOTABLE_MISSES:
+    if detected - found > NOTABLE:
         warnings.append(
             f'{1 - found:.0%} of half-sibling pairs are missed, but account_for lacks "false-'
             'negatives", so abundance is overestimated.'
         )
+    match summary:
+        case {"call_table": _, "expected_false_positives": wrong, "num_pairs": {"HSP": called}}:
+            if "false-positives" not in on:
+                warnings.extend(unheeded_false_pairs("HSP", wrong, called))
     chances = {"HSP": detected}
     if "second-order-kin" in on and not from_pedigree:
         if data.pairs is not None and np.isin(labels(data.pairs, "kin"), ["GGP", "FTP"]).any():

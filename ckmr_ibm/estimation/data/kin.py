@@ -51,10 +51,8 @@ def found_kin(analysis: Analysis, data: FitData, warnings: list[str]) -> Kin:
         groups, found = group_cells(analysis, data.comparisons, warnings)
         available = tuple(groups.looked_for)
     warnings += _unstated(analysis, groups)
-    rates = CallRates()
-    if "HSP" in analysis.settings.kin and "HSP" in available:
-        total = max(np.triu(groups.comparisons).sum(), 1.0)
-        rates = call_rates(analysis.settings, data, total, warnings)
+    total = max(np.triu(groups.comparisons).sum(), 1.0)
+    rates = call_rates(analysis.settings, data, total, warnings, half_siblings="HSP" in available)
     return Kin(groups, found, rates, available, animals)
 
 

@@ -14,6 +14,8 @@ from ckmr_ibm.scenario.estimation import Prior
 
 CONFUSION = {"HSP": "half_siblings_as_grandparents", "GGP": "grandparents_recognised"}
 """By true kinship, the parameter for its chance of the grandparent pattern."""
+POPS_FOUND = "pops_found"
+_KNOWN = 0.01  # A CV.
 _SD = 0.05  # The kin-finder simulates these chances, on a map that it has only estimated.
 
 
@@ -23,6 +25,28 @@ def miss_parameters(rates: CallRates) -> list[Parameter]:
         return []
     prior = Prior(mean=min(1 - rates.chances["HSP"], 0.99), sd=rates.false_negative_sd)
     return [Parameter("false_negative_rate", prior.mean, 0, 0.99, longest_step=0.2, prior=prior)]
+
+
+def parent_parameters(rates: CallRates) -> list[Parameter]:
+    """The share of POPs that are found, unless it is known well."""
+    close = rates.close
+    if "POP" not in close.chances or close.pop_sd <= _KNOWN * (
+        found := close.chances["POP"]["POP"]
+    ):
+        return []
+    return [
+        Parameter(POPS_FOUND, found, 1e-9, 1, log=True, prior=Prior(mean=found, sd=close.pop_sd))
+    ]
+
+
+def close_chances(rates: CallRates, values: Values, call: str, close_ages: bool) -> Chances:
+    """By true kinship, the chance of being counted as this `call`, which is POP or FSP."""
+    stated = (rates.close.close_ages if close_ages else rates.close.chances).get(call)
+    if stated is None:  # Then all that is known is how many are called HSP.
+        return {call: 1 - rates.chances.get(call, 0.0)}
+    if call == "POP" and POPS_FOUND in values and not close_ages:
+        return {**stated, call: values[POPS_FOUND][:, None, None]}
+    return stated
 
 
 def confusion_parameters(rates: CallRates) -> list[Parameter]:

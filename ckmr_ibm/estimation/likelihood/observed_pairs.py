@@ -96,6 +96,9 @@ class ObservedPairs:
         sides = trials[[layers.HSP, layers.SAME_HAPLOTYPE, layers.MATERNAL]].sum(axis=0)
         full = found[layers.FSP] * ~groups.same_cohort * (sides > 0)
         half = (found[: layers.FSP] * ~groups.same_cohort).sum()
+        full = full * self._true_for_each_called(
+            full.sum(), half, (sides * ~groups.same_cohort).sum()
+        )
         if full.sum() <= min(CHANCE_FULL_SIBLINGS, _NOTABLE_SHARE * half):
             return links
         each = trials * full * self._kin.rates.chances["HSP"] / np.maximum(sides, 1e-300)
@@ -110,6 +113,15 @@ class ObservedPairs:
         ):
             links[1, layer] = each[layer] * share
         return links
+
+    def _true_for_each_called(self, full: float, half: float, comparisons: float) -> float:
+        """Full siblings, where some that were called so are half siblings or unrelated."""
+        rates = self._kin.rates
+        chances = rates.close.chances.get("FSP", {"FSP": 1.0})
+        false = half / rates.chances["HSP"] * chances.get("HSP", 0) + comparisons * chances.get(
+            "UP", 0
+        )
+        return max(1 - false / max(full, 1e-300), 0) / max(chances["FSP"], 0.05)
 
     def families(self, cells: Cells) -> Families | None:
         """None, if only counts were given."""

@@ -34,8 +34,10 @@ from ckmr_ibm.estimation.kinship.layout import lay_out
 from ckmr_ibm.estimation.kinship.litters import litter_parameters
 from ckmr_ibm.estimation.likelihood.calling_errors import (
     by_class,
+    close_chances,
     confusion_parameters,
     miss_parameters,
+    parent_parameters,
 )
 from ckmr_ibm.estimation.likelihood.observed_pairs import Cells, Families, ObservedPairs
 from ckmr_ibm.estimation.likelihood.term import Counts, Given, State, Tally
@@ -64,7 +66,12 @@ class PairCounts(Counts):
         ]
         chances = kin.rates.chances if "HSP" in self.kin else {}
         distant = bool({*THIRD_ORDER, "HCP"} & chances.keys())
-        self.layout = layout = lay_out(analysis, groups, distant_kin=distant)
+        close = kin.rates.close
+        mistaken = (close.false("POP") if "POP" in self.kin else set()) | (
+            close.false("FSP") if chances else set()
+        )
+        aunts = bool({"FTP", *THIRD_ORDER, "HCP"} & mistaken)
+        self.layout = layout = lay_out(analysis, groups, distant_kin=distant or aunts)
         self.years = (layout.matings[0], max(layout.matings[-1], int(groups.sample_years[-1])))
         self.uses_mtdna = (
             "mtdna" in settings.account_for
@@ -94,6 +101,8 @@ class PairCounts(Counts):
             declared += region_parameters(settings, groups.regions)
         if chances:
             declared += miss_parameters(kin.rates)
+        if "POP" in self.kin:
+            declared += parent_parameters(kin.rates)
         self.parameters = [*declared, *confusion_parameters(kin.rates)]
         given = {*settings.fixed, *settings.priors}
         self._held = {p.name for p in declared if p.held} - given
@@ -113,7 +122,7 @@ class PairCounts(Counts):
     def restrict(self, state: State) -> None:
         """Keep the cells that the biology does not rule out."""
         possible = self.compared > 0
-        possible[self.cells.places] = self.by_cell(state)[0] > 0
+        possible[self.cells.places] = self.by_cell(state, false_close_kin=False)[0] > 0
         self.cells = Cells.of(self.compared, possible)
         self.total_of = self._totals()
         cell = np.arange(len(self.total_of))
@@ -172,8 +181,13 @@ class PairCounts(Counts):
     def expected(self, state: State) -> np.ndarray:
         return (self._adder @ self.by_cell(state).T).T
 
-    def by_cell(self, state: State, *, one_stock: bool = False) -> np.ndarray:
-        """`[set, cell]`: expected pairs. With `one_stock`, as if the regions were fully mixed."""
+    def by_cell(
+        self, state: State, *, one_stock: bool = False, false_close_kin: bool = True
+    ) -> np.ndarray:
+        """`[set, cell]`: expected pairs. With `one_stock`, as if the regions were fully mixed.
+
+        P(called c) = sum over the true kinships k of P(k) P(c | k).
+        """
         cells, chance_of = self.cells, self._chances(state, one_stock=one_stock)
         parts = [np.empty((len(state.stock.numbers), 0))]
 
@@ -193,15 +207,15 @@ class PairCounts(Counts):
                 other = (called - maternal) * unlike
                 by_side = (called - other, other, maternal, called - maternal)
                 parts += [take(first + layers.SAME_HAPLOTYPE + i, p) for i, p in enumerate(by_side)]
-        if "FSP" in self.kin:
-            full = chance_of(Kinship.full_siblings)
-            parts.append(take(layers.FSP, full) * self._recognised("FSP"))
-        if "POP" in self.kin:
-            parents = chance_of(Kinship.parent_offspring)
-            by_sex = self._by_older_sex(parents, state.members(self.layout))
-            parts += [
-                take(layers.MOTHER + i, p) * self._recognised("POP") for i, p in enumerate(by_sex)
-            ]
+        for call in (kin for kin in ("FSP", "POP") if kin in self.kin):
+            found, false = self._close_calls(call, state.values, chance_of)
+            false = false * false_close_kin
+            if call == "FSP":
+                parts.append(take(layers.FSP, chance_of(Kinship.full_siblings) * found + false))
+                continue
+            parents = chance_of(Kinship.parent_offspring) * found[:, None]
+            by_sex = self._by_older_sex(parents, false, state.members(self.layout))
+            parts += [take(layers.MOTHER + i, p) for i, p in enumerate(by_sex)]
         return np.concatenate(parts, axis=1) * cells.comparisons
 
     def _chances(
@@ -218,13 +232,36 @@ class PairCounts(Counts):
         shares = region_shares(values, groups.regions, since)
         return lambda p: between_regions(p(mixed), p(faithful), groups.region, shares)
 
-    def _recognised(self, kin: str) -> float:
-        return 1 - self.rates.chances.get(kin, 0.0)
+    def _close_calls(
+        self, call: str, values: Values, chance_of: Callable[[Probability], np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`[set, group, group]`: the share of such pairs found, and the chance of a false one."""
+        found = false = np.zeros((1, 1, 1))
+        for close_ages in np.unique(self._close_ages).tolist():
+            chances, own = (
+                close_chances(self.rates, values, call, close_ages),
+                self._close_ages == close_ages,
+            )
+            found = found + own * chances[call]
+            false = false + own * chances.get("UP", 0.0)
+            if kin := {k: chance for k, chance in chances.items() if k not in (call, "UP")}:
+                false = false + own * chance_of(partial(Kinship.counted, chances=kin))
+        return found, false
 
-    def _by_older_sex(self, parents: np.ndarray, members: np.ndarray) -> list[np.ndarray]:
+    @cached_property
+    def _close_ages(self) -> np.ndarray:
+        """`[group, group]`: where the kin-finder ruled out a POP by two exact ages."""
+        cohort, close = self.groups.cohort.astype(float), self.rates.close
+        if self.groups.coarse:
+            cohort[self.groups.coarse.groups] = np.nan
+        return np.abs(cohort[:, None] - cohort) < close.gap * bool(close.close_ages)
+
+    def _by_older_sex(
+        self, parents: np.ndarray, false: np.ndarray, members: np.ndarray
+    ) -> list[np.ndarray]:
         """With uncertain ages, the nominally older animal is sometimes the offspring."""
         groups = self.groups
-        backwards = parents.sum(axis=1).swapaxes(1, 2)
+        backwards = parents.sum(axis=1).swapaxes(1, 2) + false
         shares = members.sum(axis=(3, 4)).swapaxes(1, 2)[..., None]
         older = parents + backwards[:, None] * shares
         seen = groups.sexed[:, :, None] * (groups.cohort[:, None] != groups.cohort)

@@ -127,6 +127,12 @@ def _left_out_warnings(model: Model) -> Iterator[str]:
     for kin in pairs.kin:
         own = [name == kin for name, _ in LAYERS]
         count = ruled_out[own].sum()
+        false = (
+            pairs.rates.close.chances.get(kin, {}).get("UP", 0) * pairs.compared[own].max(0).sum()
+        )
+        count *= count > false + 3 * np.sqrt(
+            false
+        )  # Else they are the false pairs that were stated.
         if unlooked[own].any():
             yield _left_out(unlooked[own].sum(), kin, "outside what was compared")
         if kin == "FSP" and count > CHANCE_FULL_SIBLINGS and not links:

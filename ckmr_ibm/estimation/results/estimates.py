@@ -13,7 +13,7 @@ from ckmr_ibm.estimation.dynamics.stock import index_of, side_by_side
 from ckmr_ibm.estimation.inference.covariance import Uncertainty
 from ckmr_ibm.estimation.inference.cycles import CycleFit
 from ckmr_ibm.estimation.inference.optimiser import Optimum
-from ckmr_ibm.estimation.likelihood.calling_errors import CONFUSION
+from ckmr_ibm.estimation.likelihood.calling_errors import CONFUSION, POPS_FOUND
 from ckmr_ibm.estimation.likelihood.model import Model
 from ckmr_ibm.estimation.parameters.derivatives import linearise
 from ckmr_ibm.estimation.parameters.priors import FARTHEST_SCORE
@@ -32,6 +32,7 @@ _SHARES = (
     "adult_female_share",
     "theta",
     "false_negative_rate",
+    POPS_FOUND,
     *CONFUSION.values(),
     "philopatry",
 )

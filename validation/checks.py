@@ -79,14 +79,14 @@ WORLDS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "steady, known": ({}, KNOWN),
     "few pairs": ({"sampling.per_year": 22}, {}),
     "fished": (FISHED, STRUCTURED | KNOWN),
-    "ban": ({"by_year.mortality_factor": {"2005": 1.35, "2024": 0.6}}, {}),
+    "ban": ({"by_year.mortality_factor": {"2005": 1.35, "2024": 0.6}, "sampling.per_year": 75}, {}),
     "coast": (coast(0.1, [1, 4, 7]), {}),
     "wider dispersal": (coast(0.5, [1, 3]), {}),
     "ages from lengths": ({"sampling.ageing": "length"}, {"sampling.ageing": "length"}),
     "undercounted ages": (FISHED | MISREAD | {"sampling.age_bias": -0.2}, STRUCTURED | KNOWN),
     "half the catch": (FISHED, STRUCTURED | KNOWN),
     "sweepstakes": (
-        {"reproduction.litter_survival": 0.1, "sampling.selectivity": {"shape": "flat"}},
+        {"reproduction.litter_survival": 0.02, "sampling.selectivity": {"shape": "flat"}},
         KNOWN,
     ),
     "male skew": ({"reproduction.male_success_cv": 1.5}, KNOWN),
@@ -104,7 +104,7 @@ def recorded(world: str, data: FitData) -> FitData:
     if world == "undercounted ages" and data.catch_at_age is not None:
         ages = np.rint(0.8 * data.catch_at_age["age"]).astype(int)
         return replace(data, catch_at_age=data.catch_at_age.assign(age=ages))
-    return data if "catch" in world or "fished" in world else replace(data, catches=None)
+    return data
 
 
 def short_file(changes: dict[str, Any]) -> Scenario:

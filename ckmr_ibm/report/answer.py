@@ -68,9 +68,9 @@ def fit_answer(estimates: pd.DataFrame, years: Years, summary: Mapping[str, Any]
     said += _abundance(adults, best, years.last_sampled)
     if exact := summary.get("exact_biology"):
         said.append(
-            "That is an average over what your biology could be. If your biology is exactly right, "
+            "The fit averages over what your biology could be. If your biology is exactly right, "
             f"the estimate for {exact['year']} is {with_interval(pd.Series(exact), 'adults')}. "
-            f"The value that makes the most difference is {exact['value']}: you gave "
+            f"The value that makes the most difference is {exact['value']}: yours is "
             f"{exact['stated']:.3g}, and the average has {exact['averaged']:.3g}."
         )
     depletion = estimates[(estimates["quantity"] == "depletion") & estimates["estimate"].notna()]

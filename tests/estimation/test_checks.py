@@ -191,6 +191,9 @@ def test_a_second_mother_is_impossible():
     for step, expected in ((101, False), (100, True)):
         second = first[:10].assign(id_1=[f"a{i + step}" for i in range(10)])
         assert ("parents" in flagged(fit(samples, [first, second], POPS))) == expected
+    stated = {"estimation.account_for": ["false-positives"]}
+    stated |= {"estimation.pop_false_positive_rate": 5e-4}
+    assert "parents" not in flagged(fit(samples, [first, second], POPS, stated))
 
 
 def test_a_fitted_mortality_far_from_the_stated_one():

@@ -154,12 +154,16 @@ class CellEffects:
             yield Effect("kinds of pair", fault, f"{looked_for} Check the maturity.", self._parents)
         if tests.num_recaptures:
             yield Effect(
-                "recaptures",
+                "recapture",
                 _TOTAL % "recaptures",
                 "If animals return to where they were sampled, set estimation.not_compared = "
                 '["recaptures"].',
                 x=np.arange(len(tests.found)) >= tests.num_cells,
             )
+        model = tests.fitted.model
+        free = model.dynamics.abundance in {*model.parameters.names} - {*model.parameters.priors}
+        if free and not self._analysis.age_structured:  # Then nothing else sets the stock's size.
+            return
         yield Effect(
             "number of pairs",
             _TOTAL % "pairs" + " They disagree with what else sets the stock's size.",

@@ -68,6 +68,10 @@ def too_many_parents(fitted: Fitted) -> Iterator[Finding]:
     excess = max(
         ordered.sum() - possible.sum(), _beyond_any_pedigree(older[chosen], younger[chosen])
     )
+    # The fit may already allow for some false POPs.
+    allowed = pairs.rates.close.chances.get("POP", {}).get("UP", 0.0)
+    allowed *= np.triu(pairs.groups.comparisons).sum()
+    excess = max(excess - np.floor(allowed + 2 * np.sqrt(allowed)), 0)
     share = excess / max(pairs.counted.sum(), 1)
     yield Finding(
         "parents",

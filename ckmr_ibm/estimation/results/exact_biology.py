@@ -82,7 +82,7 @@ def _effects(
     for vector, (name, value) in zip(vectors[1:], stated.items(), strict=True):
         vector[parameters.names.index(name)] = parameters.scored[name].score(value)
     rows, counts = model.rows(model.counts.terms), model.counts.predict(vectors)
-    change = point.predictions[rows] * np.log(counts / counts[0])
+    change = point.predictions[rows] * (counts / counts[0] - 1)
     information = point.information + np.diag(fit.optimum.shrinkage.precision + HELD * ~kept)
     steps = np.linalg.solve(information, -(change @ point.scores(rows)).T).T
     moved = np.clip(vectors + steps, parameters.lower, parameters.upper)

@@ -163,6 +163,32 @@ def test_family_variance_is_that_of_the_count(shape, inflation):
     assert exact / np.mean(totals) == pytest.approx(inflation, abs=0.1)
 
 
+def test_litters_that_are_caught_together_vary_as_one():
+    """Each of 150 litters is caught whole. Two litters with one mother give many pairs at once."""
+    rng, totals, stated = np.random.default_rng(0), [], []
+    for _ in range(400):
+        litter = np.repeat(np.arange(150), rng.integers(1, 8, 150))[:500]
+        mother = rng.integers(200, size=150)[litter]
+        pairs = (mother[:, None] == mother) & (litter[:, None] != litter)
+        first, second = np.nonzero(np.triu(pairs))
+        cell = np.zeros(len(first), int)
+        families = Families(first, second, cell, 0 * litter, cell - 1, litter)
+        totals.append(len(first))
+        each = (families, replace(families, litter=None))
+        stated.append([len(first) + family_variance(f, np.ones((1, 1)))[0, 0] for f in each])
+    covered = np.abs(totals - np.mean(totals))[:, None] < 1.96 * np.sqrt(stated)
+    by_litter, by_animal = covered.mean(axis=0)
+    assert by_litter == pytest.approx(0.95, abs=3 * (0.95 * 0.05 / 400) ** 0.5) and by_animal < 0.85
+
+
+def test_few_large_families_widen_the_variance_as_students_t_does():
+    """Four of 10,000 adults each have 20 offspring among the samples, which gives 8 freedoms."""
+    group, cell = np.repeat([0, 1], 10_000), np.zeros(80, int)
+    families = Families(np.repeat(np.arange(4), 20), 10_000 + np.arange(80), cell, group, cell - 1)
+    stated = 80 + family_variance(families, np.ones((1, 1)))[0, 0]
+    assert stated == pytest.approx(4 * 20**2 * (2.306 / 1.96) ** 2, rel=0.01)
+
+
 def test_families_widen_the_interval():
     independent = fit(small("mako-ideal", {"estimation.variance": "independent"}), ideal()[0])
     widened = row(fit(small(), ideal()[0]).estimates, "adults", 2020)

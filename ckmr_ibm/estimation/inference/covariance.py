@@ -8,7 +8,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
+from scipy.sparse import csr_array
+from scipy.special import ndtri, softmax, stdtrit
 
 from ckmr_ibm.estimation.inference.optimiser import Optimum
 from ckmr_ibm.estimation.likelihood.model import Model
@@ -18,6 +19,8 @@ from ckmr_ibm.estimation.parameters.vector import Parameters
 from ckmr_ibm.scenario.curves import Floats
 
 _SD_NODES = 9
+_NOTABLY_MORE = 1.25
+_FEWEST_FAMILIES = 5.0
 
 
 @dataclass(frozen=True)
@@ -75,28 +78,65 @@ def uncertainty(model: Model, optimum: Optimum) -> Uncertainty:
 
 
 def family_variance(families: Families, scores: Floats) -> Floats:
-    """What pairs that share an animal add to the variance of the score.
+    """What pairs that share an animal or a litter add to the variance of the score.
 
-    An animal in two pairs links them. Some of that is expected even among independent pairs, and
-    is taken off: it is what two different animals of the same group show.
+    The number of pairs settles two choices, since each would only add noise where it is not needed.
+    Litters take the place of animals if they add much to its variance. And if a few families make
+    most of that variance, it is itself unsure, so it is widened as Student's t would widen it.
     """
     by_pair, twice = scores[families.cell], np.zeros((scores.shape[1],) * 2)
     if (families.second_cell >= 0).any():
         again = scores[families.second_cell] * (families.second_cell >= 0)[:, None]
         by_pair, twice = by_pair + again, by_pair.T @ again + again.T @ by_pair
-    ends = np.concatenate([families.first, families.second])
-    animals, where = np.unique(ends, return_inverse=True)
-    by_animal = np.zeros((len(animals), scores.shape[1]))
-    np.add.at(by_animal, where, np.concatenate([by_pair, by_pair]))
-    sizes, group = np.bincount(families.group), families.group[animals]
-    by_group = np.zeros((len(sizes), scores.shape[1]))
-    np.add.at(by_group, group, by_animal)
+    independent = by_pair.T @ by_pair - twice
 
-    # A group of one has no second animal, and its links count in full.
-    weight = (sizes > 1) / np.maximum(sizes - 1, 1)
-    linked = by_animal.T @ by_animal - 2 * by_pair.T @ by_pair
-    by_chance = by_group.T * weight @ by_group - by_animal.T * weight[group] @ by_animal
-    return linked - by_chance + twice
+    unit = np.arange(len(families.group))
+    litter = unit if families.litter is None else families.litter
+    between = (litter[families.first] != litter[families.second])[:, None] * 1.0
+    variance, noise = map(np.sum, clustered_variance(families, unit, between))
+    of_litters, litters_noise = map(np.sum, clustered_variance(families, litter, between))
+    if of_litters > _NOTABLY_MORE * max(variance, between.sum()):
+        unit, variance, noise = litter, of_litters, litters_noise
+    widening = 1.0
+    if variance > 2 * between.sum() and noise > 0:
+        freedom = max(2 * variance**2 / noise, _FEWEST_FAMILIES)  # Satterthwaite's.
+        widening = (stdtrit(freedom, 0.975) / ndtri(0.975)) ** 2
+    return widening * clustered_variance(families, unit, by_pair)[0] - independent
+
+
+def clustered_variance(
+    families: Families, unit: np.ndarray, by_pair: Floats
+) -> tuple[Floats, Floats]:
+    """The variance of a sum over pairs, if those that have no unit in common are independent.
+
+        V = sum over units of r r' - sum over pairs of units of d d'
+
+    `d` sums the pairs between two units, which the first term counts twice. `r` sums a unit's own
+    pairs, less the mean of its animals' groups. A unit that is a share `w` of
+    its group pulls that mean towards itself, so its `r` is divided by `sqrt(1 - w)`.
+
+    Second comes the variance of each variance: the same sums, of fourth powers.
+    """
+    group, sizes = families.group, np.bincount(families.group)
+    low, high = np.sort([unit[families.first], unit[families.second]], axis=0)
+    each_end = by_pair * np.where(low == high, 0.5, 1.0)[:, None]
+    by_animal = sum(_sums(end, each_end, len(group)) for end in (families.first, families.second))
+    # A group of one has no mean of others, and its links count in full.
+    means = _sums(group, by_animal, len(sizes)) * ((sizes > 1) / np.maximum(sizes, 1))[:, None]
+    _, place, together = np.unique(
+        unit * len(sizes) + group, return_inverse=True, return_counts=True
+    )
+    others = 1 - together[place] / sizes[group]
+    centred = (by_animal - means[group]) / np.sqrt(np.where(others > 0, others, 1))[:, None]
+    r = _sums(unit, centred, unit.max() + 1)
+    dyad = np.unique(low * len(unit) + high, return_inverse=True)[1]
+    d = _sums(dyad, by_pair * (low != high)[:, None], dyad.max() + 1)
+    return r.T @ r - d.T @ d, (r**4).sum(axis=0) - (d**4).sum(axis=0)
+
+
+def _sums(keys: np.ndarray, rows: Floats, num_keys: int) -> Floats:
+    places = (keys, np.arange(len(keys)))
+    return csr_array((np.ones(len(keys)), places), shape=(num_keys, len(keys))) @ rows
 
 
 def _deviations_only(parameters: Parameters, gradient: Floats) -> Floats:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from ckmr_ibm.estimation.data import layers
 from ckmr_ibm.estimation.data.kin import Kin, place_pairs
@@ -52,6 +54,8 @@ class Families:
     """Of each animal."""
     second_cell: np.ndarray
     """For a pair that counts twice, as it shares two parents; otherwise -1."""
+    litter: np.ndarray | None = None
+    """Of each animal: a code that it shares with full siblings, and half siblings of its cohort."""
 
 
 class ObservedPairs:
@@ -136,4 +140,10 @@ class ObservedPairs:
         )
         cell = np.where(mothers >= 0, mothers, index[layer, *ends])
         kept = cell >= 0
-        return Families(first[kept], second[kept], cell[kept], animals.group, fathers[kept])
+        kin = animals.pairs.kin
+        mates = (kin == "FSP") | ((kin == "HSP") & self._kin.groups.same_cohort[*ends])
+        edges = (np.ones(mates.sum()), (first[mates], second[mates]))
+        litter = connected_components(coo_array(edges, shape=(len(animals.group),) * 2))[1]
+        return Families(
+            first[kept], second[kept], cell[kept], animals.group, fathers[kept], litter.astype(int)
+        )

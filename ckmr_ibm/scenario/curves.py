@@ -90,7 +90,8 @@ class LifeHistory:
         return (adults * natural).sum(axis=(-2, -1)) / adults.sum(axis=(-2, -1))
 
 
-def life_history(tables: BiologyTables) -> LifeHistory:
+def life_history(tables: BiologyTables, *, bend: float = 0.0) -> LifeHistory:
+    """The onset of senescence is rounded off over `bend` years each way, if a fit moves it."""
     species, breeding, sampling = tables.species, tables.reproduction, tables.sampling
     ages = np.arange(species.max_age + 1.0)
     growth = (species.growth, species.male_growth or species.growth)
@@ -108,7 +109,7 @@ def life_history(tables: BiologyTables) -> LifeHistory:
     fertility = np.ones_like(ages)
     if breeding.senescence:
         years_past = ages - breeding.senescence.onset_age
-        fertility = np.exp(-breeding.senescence.rate * years_past * (years_past.real > 0))
+        fertility = np.exp(-breeding.senescence.rate * _positive_part(years_past, bend))
 
     annual, weight = breeding.annual_breeder_share, species.weight
     sizes = Sizes(
@@ -146,6 +147,12 @@ def life_history(tables: BiologyTables) -> LifeHistory:
 def mean_interval(breeding: Reproduction) -> float:
     """Years between the turns of a female who is no annual breeder."""
     return breeding.interval + breeding.delay_probability / (1 - breeding.delay_probability)
+
+
+def _positive_part(x: Floats, bend: float) -> Floats:
+    """`max(x, 0)`, but `(x + bend)^2 / (4 bend)` near 0, so that its slope has no jump."""
+    near = np.abs(x.real) < bend
+    return np.where(near, (x + bend) ** 2 / (4 * bend or 1), x * (x.real > 0))
 
 
 def _mortality(species: Species, ages: Floats, *relative_lengths: Floats) -> Floats:

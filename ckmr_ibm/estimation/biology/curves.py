@@ -14,6 +14,8 @@ from ckmr_ibm.scenario.stock import Population
 
 _SMALLEST_LENGTH_SD = 0.1
 _SMALLEST_AGE_SD = 1e-9
+_BEND = 0.1
+"""Years. Without it the likelihood has a kink at each whole onset of senescence."""
 
 
 class Believed(BiologyTables, Protocol):
@@ -21,6 +23,8 @@ class Believed(BiologyTables, Protocol):
     def population(self) -> Population: ...
     @property
     def sampled(self) -> tuple[tuple[str, int, float], ...]: ...
+    @property
+    def estimated(self) -> frozenset[str]: ...
 
 
 class Biology:
@@ -30,7 +34,8 @@ class Biology:
     """
 
     def __init__(self, tables: Believed) -> None:
-        self._life = life = life_history(tables)
+        moves = "reproduction.senescence.onset_age" in tables.estimated
+        self._life = life = life_history(tables, bend=_BEND * moves)
         self.species, self.breeding = tables.species, tables.reproduction
         self.sampling, self.population = tables.sampling, tables.population
         self.fleets, self._sampled = life.fleets, tables.sampled

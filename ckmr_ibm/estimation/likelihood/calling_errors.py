@@ -16,6 +16,7 @@ CONFUSION = {"HSP": "half_siblings_as_grandparents", "GGP": "grandparents_recogn
 """By true kinship, the parameter for its chance of the grandparent pattern."""
 POPS_FOUND = "pops_found"
 _KNOWN = 0.01  # A CV.
+_NAMED = ("half_siblings_named", "false_pairs_named")
 _SD = 0.05  # The kin-finder simulates these chances, on a map that it has only estimated.
 
 
@@ -73,6 +74,33 @@ def by_class(rates: CallRates, values: Values) -> dict[int, Chances]:
         layers.HSP: {kin: chance * (1 - shares[kin]) for kin, chance in chances.items()},
         layers.GRANDPARENT: {kin: chance * shares[kin] for kin, chance in chances.items()},
     }
+
+
+def naming_parameters(rates: CallRates, via_share: float) -> list[Parameter]:
+    """A false pair has no shared parent, so `via` may be empty more often for it. Or it may not, if
+    `via` came from haplotypes. The gaps between the unnamed pairs' cohorts tell which."""
+    if not (0 < via_share < 1 and any(p for kin, p in rates.chances.items() if kin != "HSP")):
+        return []
+    prior = Prior(mean=via_share, sd=1.0)
+    return [
+        Parameter(name, via_share, 0, 1, longest_step=0.3, prior=prior, margin=0.001)
+        for name in _NAMED
+    ]
+
+
+def by_naming(chances: Chances, values: Values, via_share: float) -> tuple[Chances, Chances]:
+    """The chances in the layers without `via` and with it, which have these shares of the
+    comparisons. With `q` the chance that `via` is given, for a half sibling or for a false pair:
+
+        unnamed = chance (1 - q) / (1 - via_share),    named = chance q / via_share
+    """
+    if _NAMED[0] not in values:
+        return chances, chances
+    q = {kin: values[_NAMED[kin != "HSP"]][:, None, None] for kin in chances}
+    return (
+        {kin: chance * (1 - q[kin]) / (1 - via_share) for kin, chance in chances.items()},
+        {kin: chance * q[kin] / via_share for kin, chance in chances.items()},
+    )
 
 
 def _chances(rates: CallRates, values: Values) -> Chances:

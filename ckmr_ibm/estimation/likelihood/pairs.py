@@ -27,6 +27,7 @@ from ckmr_ibm.estimation.kinship.effective_sizes import effective_sizes
 from ckmr_ibm.estimation.kinship.kin_probabilities import (
     BOTH_LINES,
     MATERNAL_LINE,
+    Chances,
     Kinship,
     between_regions,
 )
@@ -34,9 +35,11 @@ from ckmr_ibm.estimation.kinship.layout import lay_out
 from ckmr_ibm.estimation.kinship.litters import litter_parameters
 from ckmr_ibm.estimation.likelihood.calling_errors import (
     by_class,
+    by_naming,
     close_chances,
     confusion_parameters,
     miss_parameters,
+    naming_parameters,
     parent_parameters,
 )
 from ckmr_ibm.estimation.likelihood.observed_pairs import Cells, Families, ObservedPairs
@@ -101,6 +104,8 @@ class PairCounts(Counts):
             declared += region_parameters(settings, groups.regions)
         if chances:
             declared += miss_parameters(kin.rates)
+        if chances and not analysis.maternal_only:
+            declared += naming_parameters(kin.rates, groups.via_share)
         if "POP" in self.kin:
             declared += parent_parameters(kin.rates)
         self.parameters = [*declared, *confusion_parameters(kin.rates)]
@@ -195,17 +200,24 @@ class PairCounts(Counts):
             chosen = cells.layer == layer
             return matrices[:, cells.first[chosen], cells.second[chosen]]
 
+        def on_line(chances: Chances, line: slice) -> np.ndarray:
+            unrelated = chances.get("UP", 0.0) if line == BOTH_LINES else 0.0
+            return chance_of(partial(Kinship.counted, chances=chances, line=line)) + unrelated
+
         classes = by_class(self.rates, state.values) if "HSP" in self.kin else {}
         for first, chances in classes.items():
-            counted = partial(Kinship.counted, chances=chances)
-            called = chance_of(partial(counted, line=BOTH_LINES)) + chances.get("UP", 0.0)
+            unnamed, named = by_naming(chances, state.values, self.groups.via_share)
+            called = on_line(unnamed, BOTH_LINES)
             parts.append(take(first, called))
             if np.isin(cells.layer, range(first + 1, first + layers.GRANDPARENT)).any():
-                maternal = chance_of(partial(counted, line=MATERNAL_LINE))
+                maternal = on_line(unnamed, MATERNAL_LINE)
                 region = self.groups.region
                 unlike = 1 - self.groups.haplotype_match[np.ix_(region, region)]
                 other = (called - maternal) * unlike
-                by_side = (called - other, other, maternal, called - maternal)
+                same = called - other
+                if named is not unnamed:
+                    called, maternal = on_line(named, BOTH_LINES), on_line(named, MATERNAL_LINE)
+                by_side = (same, other, maternal, called - maternal)
                 parts += [take(first + layers.SAME_HAPLOTYPE + i, p) for i, p in enumerate(by_side)]
         for call in (kin for kin in ("FSP", "POP") if kin in self.kin):
             found, false = self._close_calls(call, state.values, chance_of)

@@ -11,6 +11,7 @@ from tests.estimation.support import warned
 from tests.estimation.test_real_studies import (
     HALF,
     LEVEL,
+    MATURE_AT_3,
     PARENTS,
     POPS,
     TWO_COHORTS,
@@ -182,3 +183,54 @@ def test_a_profile_states_its_interval():
         expected = 16 * 2000 / limit
         deviance = 2 * (16 * np.log(16 / expected) - 16 + expected)
         assert deviance == pytest.approx(3.84, abs=0.05)
+
+
+@pytest.mark.parametrize(("true_named", "false_named"), [(1.0, 0.0), (0.5, 0.5)])
+def test_false_pairs_may_or_may_not_lack_a_shared_parent(true_named, false_named):
+    """With 500 mothers and 2,000 fathers. Only true half siblings fade with the gap."""
+    gaps, rate, comparisons = np.arange(1, 13), 3e-4, 10**6
+    mothers, fathers = (comparisons * 0.8**gaps / number for number in (500, 2000))
+    cells = {
+        "cohort_1": 2020 - gaps,
+        "cohort_2": 2020,
+        "comparisons": comparisons,
+        "hsp": mothers + fathers + rate * comparisons,
+        "mhsp": true_named * mothers,
+        "phsp": true_named * fathers + false_named * rate * comparisons,
+    }
+    changes = {"estimation.by_sex": True, "estimation.account_for": ["false-positives"]}
+    changes |= MATURE_AT_3 | {"species.max_age": 40}
+    errors = {"call_rates": {"HSP": 1.0, "UP": rate}}
+    result = ckmr_ibm.fit(LEVEL | changes, comparisons=pd.DataFrame(cells), kinfinding=errors)
+    assert estimate(result, "adult_females") == close_to(500)
+    assert estimate(result, "adult_males") == close_to(2000)
+    assert estimate(result, "false_pairs_named") == pytest.approx(false_named, abs=0.01)
+
+
+def test_a_search_does_not_stop_at_a_whole_onset_of_senescence():
+    """Parents of age 10 are a little too many for any onset, so the best one is 10 itself."""
+    ages = np.arange(5, 16)
+    output = np.exp(-0.4 * np.maximum(ages - 10, 0)) * np.where(ages == 10, 1.4, 1)
+    senescence = {"reproduction.senescence": {"onset_age": 9.0, "rate": 0.4}, "species.max_age": 20}
+    prior = {"estimation.priors": {"reproduction.senescence.onset_age": {"mean": 9.0, "sd": 3.0}}}
+    cells = {"sample_year_1": 2020, "age_1": ages, "cohort_2": 2020, "comparisons": 100_000}
+    result = counted(senescence | prior, **cells, pop=np.rint(100 * output))
+    assert result.converged
+    assert estimate(result, "reproduction.senescence.onset_age") == pytest.approx(10, abs=0.1)
+
+
+def test_a_few_pups_do_not_bend_growth_if_no_selectivity_is_stated():
+    rng, growth = np.random.default_rng(0), {"l_inf": 300.0, "k": 0.1, "t0": -2.0, "cv": 0.08}
+    age = np.repeat(np.arange(8), [6, 30, 60, 100, 100, 80, 50, 30])
+    length = 300 * -np.expm1(-0.1 * (age + 2)) * rng.normal(1, 0.08, len(age))
+    samples = animals("x", len(age), 2020, length_cm=length)
+    found = pairs("x", "x", 40, "HSP", start=40).assign(id_2=[f"x{200 + i}" for i in range(40)])
+    changes = {"species.growth": growth, "species.max_age": 20, "sampling.ageing": "length"}
+    changes |= {"estimation.priors": {"species.growth.t0": {"mean": -2.0, "sd": 0.3}}}
+    result = fit([samples], [found], changes, MATURE_AT_3, {"estimation.kin": ["HSP"]})
+    assert estimate(result, "species.growth.t0") == pytest.approx(-2, abs=0.15)
+    assert warned(result, "No selectivity is stated")
+    guessed = {"estimation.kin": ["HSP"], "sampling.selectivity": {"shape": "flat"}}
+    assert (
+        estimate(fit([samples], [found], changes, MATURE_AT_3, guessed), "species.growth.t0") > -1.7
+    )

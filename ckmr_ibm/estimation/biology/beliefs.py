@@ -59,6 +59,14 @@ class Beliefs:
     def all_fleets(self) -> dict[str, Fleet]:
         return {name: self.fleets.get(name, self.fishery) for name in self.fleet_names}
 
+    @property
+    def states_selectivity(self) -> bool:
+        """Whether anything says which ages are sampled. The default is only a guess."""
+        unstated = (None, Fishery().selectivity)
+        return self.sampling.selectivity is not None or any(
+            fleet.selectivity not in unstated for fleet in self.all_fleets.values()
+        )
+
     @cached_property
     def dotted_keys(self) -> list[str]:
         idle = () if FISHERY in self.fleet_names else (FISHERY,)

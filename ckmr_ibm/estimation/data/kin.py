@@ -9,7 +9,7 @@ import numpy as np
 
 from ckmr_ibm.estimation.biology.keys_read import AgeRecords
 from ckmr_ibm.estimation.data import layers
-from ckmr_ibm.estimation.data.ages import age_records
+from ckmr_ibm.estimation.data.ages import LENGTH, age_records
 from ckmr_ibm.estimation.data.animals import FITTED_KIN
 from ckmr_ibm.estimation.data.call_rates import CallRates, call_rates
 from ckmr_ibm.estimation.data.cells import group_cells
@@ -57,7 +57,13 @@ def found_kin(analysis: Analysis, data: FitData, warnings: list[str]) -> Kin:
 
 
 def _unstated(analysis: Analysis, groups: Groups) -> Iterator[str]:
-    """What the POPs rest on that no record says."""
+    """What the answer rests on that no record says."""
+    lengths = groups.membership and (groups.membership.true_ages.readings.kind == LENGTH).any()
+    if lengths and analysis.estimates_growth and not analysis.beliefs.states_selectivity:
+        yield (
+            "No selectivity is stated, so the samples' lengths do not correct the growth curve. "
+            "Their ages rest on species.growth, its priors and any aged animals."
+        )
     if "POP" not in analysis.settings.kin:
         return
     biology = analysis.beliefs.stated

@@ -31,16 +31,18 @@ class TrueAges:
     """`p(age | reading)` is proportional to `p(reading | age) p(age)`.
 
     `p(age)` is fitted to the readings afresh for each biology. If growth is estimated, that fit is
-    also a profile likelihood of the lengths: their modes and their range tell of growth.
+    also a profile likelihood of the lengths: their modes and their range tell of growth. They
+    can do so only under a stated selectivity. Without one, any age may be sampled, pups too.
     """
 
     def __init__(self, readings: Readings, analysis: Analysis) -> None:
         self.readings, self._stated = readings, analysis.beliefs.stated
         self.uncertain = bool((readings.kind != EXACT).any())
         self._lengths = readings.kind == LENGTH
-        self.tells_of_growth = analysis.estimates_growth and bool(self._lengths.any())
-        num_ages = len(self._stated.ages)
-        self._ages = SampledAges(readings.counts, num_ages, supple=self.tells_of_growth)
+        self._selective = stated = analysis.beliefs.states_selectivity
+        self.tells_of_growth = stated and analysis.estimates_growth and bool(self._lengths.any())
+        supple = self.tells_of_growth or not stated
+        self._ages = SampledAges(readings.counts, len(self._stated.ages), supple=supple)
         self._last: tuple[list[np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None
 
     def chances(self, biology: Biology) -> np.ndarray:
@@ -59,7 +61,9 @@ class TrueAges:
         inputs = biology.ageing_curves
         if not (self._last and all(map(np.array_equal, inputs, self._last[0]))):
             likelihood = self._likelihood(biology)
-            shares, curves = self._ages.fit(likelihood, biology.sampling_selectivity)
+            alike = np.ones((1, 2, len(biology.ages)))
+            selectivity = biology.sampling_selectivity if self._selective else alike
+            shares, curves = self._ages.fit(likelihood, selectivity)
             self._last = inputs, (likelihood * at_least(shares, _NEVER)[:, None], curves)
         return self._last[1]
 

@@ -14,7 +14,7 @@ from ckmr_ibm.scenario.stock import Population
 
 _SMALLEST_LENGTH_SD = 0.1
 _SMALLEST_AGE_SD = 1e-9
-_BEND = 0.1
+_BEND = 0.05
 """Years. Without it the likelihood has a kink at each whole onset of senescence."""
 
 

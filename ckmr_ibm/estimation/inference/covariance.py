@@ -8,7 +8,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import ndtri, softmax, stdtrit
 
 from ckmr_ibm.estimation.inference.optimiser import Optimum
@@ -120,7 +119,8 @@ def clustered_variance(
     group, sizes = families.group, np.bincount(families.group)
     low, high = np.sort([unit[families.first], unit[families.second]], axis=0)
     each_end = by_pair * np.where(low == high, 0.5, 1.0)[:, None]
-    by_animal = sum(_sums(end, each_end, len(group)) for end in (families.first, families.second))
+    ends = np.concatenate([families.first, families.second])
+    by_animal = _sums(ends, np.vstack([each_end, each_end]), len(group))
     # A group of one has no mean of others, and its links count in full.
     means = _sums(group, by_animal, len(sizes)) * ((sizes > 1) / np.maximum(sizes, 1))[:, None]
     _, place, together = np.unique(
@@ -135,8 +135,10 @@ def clustered_variance(
 
 
 def _sums(keys: np.ndarray, rows: Floats, num_keys: int) -> Floats:
-    places = (keys, np.arange(len(keys)))
-    return csr_array((np.ones(len(keys)), places), shape=(num_keys, len(keys))) @ rows
+    totals = np.zeros((num_keys, rows.shape[1]))
+    for total, column in zip(totals.T, rows.T, strict=True):
+        total += np.bincount(keys, column, num_keys)
+    return totals
 
 
 def _deviations_only(parameters: Parameters, gradient: Floats) -> Floats:

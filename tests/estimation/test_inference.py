@@ -187,6 +187,9 @@ def test_few_large_families_widen_the_variance_as_students_t_does():
     families = Families(np.repeat(np.arange(4), 20), 10_000 + np.arange(80), cell, group, cell - 1)
     stated = 80 + family_variance(families, np.ones((1, 1)))[0, 0]
     assert stated == pytest.approx(4 * 20**2 * (2.306 / 1.96) ** 2, rel=0.01)
+    # A second parameter rests on cells that had no pair. Its variance is inflated too, by half.
+    added = family_variance(families, np.array([[1.0, 0.0]]), np.diag([80.0, 3.0]))
+    assert added[1, 1] == pytest.approx(3 * (stated / 80 - 1) / 2)
 
 
 def test_families_widen_the_interval():

@@ -57,8 +57,9 @@ def uncertainty(model: Model, optimum: Optimum) -> Uncertainty:
     extra = np.zeros_like(plain)
     pairs = model.term(PairCounts) if model.settings.variance == "families" else None
     if pairs and pairs.families and len(pairs.families.cell):
-        scores = point.scores(model.rows([pairs]))[pairs.total_of]
-        extra = plain @ family_variance(pairs.families, scores) @ plain
+        rows = model.rows([pairs])
+        scores = point.scores(rows)[pairs.total_of]
+        extra = plain @ family_variance(pairs.families, scores, point.information_of(rows)) @ plain
     if not (marginal and parameters.effects) or parameters.effects.name in parameters.fixed:
         return Uncertainty(plain, extra, optimum.shrinkage.sd)
 
@@ -76,12 +77,16 @@ def uncertainty(model: Model, optimum: Optimum) -> Uncertainty:
     return Uncertainty(averaged, extra, float(np.sqrt(weights @ sds**2)))
 
 
-def family_variance(families: Families, scores: Floats) -> Floats:
+def family_variance(
+    families: Families, scores: Floats, information: Floats | None = None
+) -> Floats:
     """What pairs that share an animal or a litter add to the variance of the score.
 
     The number of pairs settles two choices, since each would only add noise where it is not needed.
     Litters take the place of animals if they add much to its variance. And if a few families make
     most of that variance, it is itself unsure, so it is widened as Student's t would widen it.
+    It also knows nothing of the cells in which no family happened to fall. So it is averaged with
+    the pairs' expected `information`, inflated as the variance of their number is.
     """
     by_pair, twice = scores[families.cell], np.zeros((scores.shape[1],) * 2)
     if (families.second_cell >= 0).any():
@@ -96,11 +101,16 @@ def family_variance(families: Families, scores: Floats) -> Floats:
     of_litters, litters_noise = map(np.sum, clustered_variance(families, litter, between))
     if of_litters > _NOTABLY_MORE * max(variance, between.sum()):
         unit, variance, noise = litter, of_litters, litters_noise
-    widening = 1.0
-    if variance > 2 * between.sum() and noise > 0:
-        freedom = max(2 * variance**2 / noise, _FEWEST_FAMILIES)  # Satterthwaite's.
-        widening = (stdtrit(freedom, 0.975) / ndtri(0.975)) ** 2
-    return widening * clustered_variance(families, unit, by_pair)[0] - independent
+    clustered, inflation = (
+        clustered_variance(families, unit, by_pair)[0],
+        variance / max(between.sum(), 1),
+    )
+    if not (inflation > 2 and noise > 0):
+        return clustered - independent
+    freedom = max(2 * variance**2 / noise, _FEWEST_FAMILIES)  # Satterthwaite's.
+    widening = (stdtrit(freedom, 0.975) / ndtri(0.975)) ** 2
+    expected = independent if information is None else information
+    return (widening * (clustered + inflation * expected) - independent - expected) / 2
 
 
 def clustered_variance(

@@ -205,6 +205,7 @@ def test_false_pairs_may_or_may_not_lack_a_shared_parent(true_named, false_named
     assert estimate(result, "adult_females") == close_to(500)
     assert estimate(result, "adult_males") == close_to(2000)
     assert estimate(result, "false_pairs_named") == pytest.approx(false_named, abs=0.01)
+    assert not result.tables["checks"]["flagged"].any()
 
 
 def test_a_search_does_not_stop_at_a_whole_onset_of_senescence():

@@ -10,6 +10,7 @@ import numpy as np
 from ckmr_ibm.estimation.checks.score_tests import Effect, ScoreTests
 from ckmr_ibm.estimation.data import layers
 from ckmr_ibm.estimation.kinship.kin_probabilities import BOTH_LINES, MATERNAL_LINE
+from ckmr_ibm.estimation.likelihood.calling_errors import by_naming
 from ckmr_ibm.estimation.results.residuals import deviance_residual
 from ckmr_ibm.estimation.settings.given_data import ADULT
 from ckmr_ibm.scenario.curves import FEMALE, MALE, Floats
@@ -204,7 +205,11 @@ class CellEffects:
         unused = (side == layers.HSP) * typed * unlike * (not pairs.uses_mtdna)
         paternal = np.full(len(side), 0.5)
         if unused.any() or (side == layers.SAME_HAPLOTYPE).any():
-            chances = {kin: p for kin, p in pairs.rates.chances.items() if kin != "UP"}
+            # These are the pairs without `via`, of which more may be false.
+            values = self._tests.fitted.state.values
+            unnamed = by_naming(pairs.rates.chances, values, groups.via_share)[0]
+            chances = {kin: float(np.sum(p)) for kin, p in unnamed.items()}
+            unrelated = chances.pop("UP", 0.0)
             maternal, both = (
                 np.tensordot(
                     list(chances.values()),
@@ -213,7 +218,7 @@ class CellEffects:
                 )[between]
                 for line in (MATERNAL_LINE, BOTH_LINES)
             )
-            both = both + pairs.rates.chances.get("UP", 0.0)
+            both = both + unrelated
             paternal = np.where(self._half, 1 - maternal / np.maximum(both, 1e-300), paternal)
         # The pairs whose haplotypes differ are paternal. That leaves fewer of the rest to be so.
         apart = np.where(side == layers.SAME_HAPLOTYPE, unlike, unused) * paternal

@@ -48,6 +48,8 @@ STOCK = BIOLOGY | {
     "sampling.selectivity": {"shape": "table", "values": [1.0, 1.0, 1.0, 0.7, 0.4, 0.2, 0.1]},
     "estimation.pairs": "true",
 }
+# The short file expects grandparents and aunts among the half siblings, as genotypes give them.
+LIKE_GENOTYPES = {"estimation.pairs": "perturbed", "estimation.injected.second_order_kin": True}
 KNOWN = {"estimation.biology": "known", "estimation.account_for": ["breeding-cycle"]}
 CAUGHT = {"sampling.lethal": True}
 STRUCTURED = CAUGHT | {
@@ -114,8 +116,11 @@ def short_file(changes: dict[str, Any]) -> Scenario:
 
 def one_fit(world: str, seed: int) -> dict[str, Any]:
     truths, beliefs = WORLDS[world]
+    analysis = short_file(beliefs)
+    if "second-order-kin" in analysis.estimation.account_for:
+        truths = truths | LIKE_GENOTYPES
     scenario, replicate = load_scenario("coastal", STOCK | truths), Replicate(seed, threads=1)
-    result = fit(short_file(beliefs), recorded(world, replicate.fit_data(scenario)))
+    result = fit(analysis, recorded(world, replicate.fit_data(scenario)))
     scored = result.estimates.merge(replicate.truth(scenario)).query("quantity == 'adults'")
     scored, best = scored.set_index("year"), best_known_year(result.estimates)
     missed = ~((scored["lower"] <= scored["truth"]) & (scored["truth"] <= scored["upper"]))

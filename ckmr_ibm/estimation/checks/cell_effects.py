@@ -115,8 +115,9 @@ class CellEffects:
                 "gap",
                 "Half siblings do not thin out with the years between their births as the fit "
                 "expects.",
-                'Account for "second-order-kin" and "false-positives", which add pairs at long '
-                "gaps. Check any survival that you fixed, and reproduction.senescence.",
+                'Account for "second-order-kin" and "false-positives" if the pairs came from '
+                "genotypes, and not if they are pure half siblings. Check any survival that you "
+                "fixed, and reproduction.senescence.",
                 x=cells * np.maximum(gap - knot, 0) / max(middle, 1),
                 allowing=_ALLOWING,
             )

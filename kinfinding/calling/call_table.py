@@ -72,6 +72,9 @@ def call_table(evidence: Evidence, settings: Settings, stated: Mapping[str, Any]
             for i, kin in enumerate(CLOSE)
         },
     }
+    # On a weak panel, some siblings of one age look like parent and offspring by chance.
+    overruled = sizes * too_close @ tables[0][:, CLOSE.index("POP")]
+    entries["close_kin_errors"]["POP"]["expected_overruled"] = float(overruled)
     if too_close.any():
         gap = settings.min_parent_age - settings.age_margin
         entries |= {"call_table_close_ages": _named(tables[1]), "close_ages_under": gap}

@@ -116,12 +116,14 @@ def _pedigree(
         surplus = len(parents) * (1 - false["POP"]) / (2 * count) - 1
         found["there are over two POPs for each animal"] = surplus
     if len(ends := _ends_of_paths(parents)):
-        closed = is_among(ends, parents).mean() - _margin(parents)
-        found["three animals are often all called each other's parent"] = closed - 2 * false["POP"]
-    if len(ends := _ends_of_paths(called["FSP"])):
+        closed = is_among(ends, parents).mean() - _margin(parents) - 2 * false["POP"]
+        share = min(closed, _in_paths(parents, false["POP"]))
+        found["three animals are often all called each other's parent"] = share
+    if len(ends := _ends_of_paths(full := called["FSP"])):
         right = (1 - errors["FSP"]["missed_interval"][1]) * (1 - false["FSP"]) ** 2
-        closed = is_among(ends, called["FSP"]).mean() + _margin(called["FSP"])
-        found["two full siblings of one animal are often not called full siblings"] = right - closed
+        closed = is_among(ends, full).mean() + _margin(full)
+        share = min(right - closed, _in_paths(full, false["FSP"]))
+        found["two full siblings of one animal are often not called full siblings"] = share
     # An animal has two parents, so about half of any two of its siblings are siblings too.
     if 2 * len(called["HSP"]) > _MANY_RELATIVES * count:
         related = is_among(_ends_of_paths(called["HSP"]), evidence.candidates.pairs).mean()
@@ -135,7 +137,8 @@ def _pedigree(
         missed = 1 - is_among(mothers, parents).mean() - errors["POP"]["missed_interval"][1]
         found["many known mothers are not called POP with their young"] = missed - _margin(mothers)
     if overruled := evidence.overruled.sum():
-        share = overruled / (overruled + len(parents)) - false["POP"] - 1 / np.sqrt(overruled)
+        surplus = overruled - 3 * errors["POP"]["expected_overruled"]
+        share = surplus / (overruled + len(parents)) - 1 / np.sqrt(overruled)
         found["many pairs with the genes of parent and offspring are too close in age"] = share
     worst = max(found, key=found.__getitem__)
     return found[worst], (
@@ -155,6 +158,11 @@ def _ends_of_paths(pairs: Indices) -> Indices:
     first = random.choice(np.flatnonzero(degree > 1), _PATHS)
     step = first - starts[first] + random.integers(1, degree[first])
     return np.column_stack([links[first, 1], links[starts[first] + step % degree[first], 1]])
+
+
+def _in_paths(pairs: Indices, false: float) -> float:
+    """The share of the pairs that touch another, beyond the three that each false one can join."""
+    return float((np.bincount(pairs.ravel())[pairs] > 1).any(axis=1).mean() - 3 * false)
 
 
 def _margin(pairs: Indices) -> float:

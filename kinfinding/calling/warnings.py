@@ -77,7 +77,7 @@ def _about_close_kin(summary: dict[str, Any]) -> Iterator[str]:
         false = min(errors["expected_false"], called)
         if errors["missed"] > _MANY_WRONG or false > max(_MANY_WRONG * called, 1):
             low, high = errors["missed_interval"]
-            wrong = f", and about {false:,.0f} of the {called:,} called are false" * (false >= 0.5)
+            wrong = f", and about {false:,.0f} of the {called:,} called are false" * (false >= 1.5)
             yield (
                 f"About {errors['missed']:.0%} of {name} ({kin}s) are missed ({low:.0%} to "
                 f"{high:.0%}){wrong}. The fit corrects for such errors from kinfinding.json, if "
@@ -106,8 +106,7 @@ def _are_distant_kin_the_cause(mixture: Mixture, threshold: float) -> bool:
 
 
 def _about_records(evidence: Evidence, summary: dict[str, Any]) -> Iterator[str]:
-    # On a weak panel some pairs of one cohort look like parent and offspring by chance.
-    by_chance = summary["close_kin_errors"]["POP"]["expected_false"]
+    by_chance = summary["close_kin_errors"]["POP"]["expected_overruled"]
     if (overruled := evidence.overruled.sum()) > 3 * by_chance:
         yield (
             f"{overruled:,} pairs have the genotypes of parent and offspring, but "

@@ -126,8 +126,8 @@ def search(
 
     no_parent = records.no_parent(found.pairs, settings)
     by_genes, revised = (classify(found, scorer.curves, known) for known in (None, no_parent))
-    # The pairs of a few inbred animals follow none of the curves.
-    inbred = scorer.individuals.is_inbred
+    # The pairs of a few highly inbred animals follow none of the curves.
+    inbred = scorer.individuals.is_highly_inbred
     usual = ~inbred[found.pairs].any(axis=1) | (inbred[scorer.rows].mean() > 0.25)
     # How many half-sibs are also related otherwise, and so resemble full sibs, is learnt in turn.
     for _ in range(3):

@@ -100,7 +100,8 @@ def _quality(evidence: Evidence) -> Iterator[str]:
     if count := np.count_nonzero(inbreeding):
         inbred = np.argsort(-inbreeding, kind="stable")[:count]
         # The trials behind the stated rates have no inbred animals.
-        yield (Doubt if count > _MANY_INBRED * len(evidence.samples.kept) else str)(
+        highly = evidence.scorer.individuals.is_highly_inbred[evidence.samples.kept].sum()
+        yield (Doubt if highly > _MANY_INBRED * len(evidence.samples.kept) else str)(
             f"Inbred samples: {_names(evidence, inbred)}. Their mean inbreeding coefficient is "
             f"{inbreeding[inbred].mean():.2f}; see qc_samples.csv. They lack heterozygotes in "
             "runs, or more than their missing calls can explain. Their scores allow for that, but "

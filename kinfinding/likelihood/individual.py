@@ -28,6 +28,7 @@ from kinfinding.likelihood.states import Flags, Floats, Indices, States
 from kinfinding.support.work import map_threads
 
 _BATCH = 2048
+_HIGHLY_INBRED = 0.3
 _STRENGTH_LOCI = 1000
 _USUAL_SHARING = np.array(list(SHARING.values()))
 _NO_CODES = np.zeros((0, 0), dtype=np.uint16)
@@ -49,6 +50,11 @@ class Individuals:
     @property
     def is_inbred(self) -> Flags:
         return np.broadcast_to(self.inbreeding, len(self.dropout)) > 0
+
+    @property
+    def is_highly_inbred(self) -> Flags:
+        """More so than the young of close kin, which are ordinary in a small stock."""
+        return np.broadcast_to(self.inbreeding, len(self.dropout)) > _HIGHLY_INBRED
 
     @property
     def are_alike(self) -> bool:

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ckmr_ibm.commands.advice import advise
     from ckmr_ibm.commands.catalogue import init, species
     from ckmr_ibm.commands.conversion import convert
     from ckmr_ibm.commands.counting import kin_counts
@@ -38,6 +39,7 @@ __all__ = [
     "InputError",
     "Results",
     "Scenario",
+    "advise",
     "convert",
     "design",
     "find_kin",
@@ -65,6 +67,7 @@ __all__ = [
 
 # Imported on first use, so that `ckmr --help` does not wait for numba and pandas.
 _HOMES = {
+    "ckmr_ibm.commands.advice": ("advise",),
     "ckmr_ibm.commands.catalogue": ("init", "species"),
     "ckmr_ibm.commands.conversion": ("convert",),
     "ckmr_ibm.commands.counting": ("kin_counts",),

@@ -155,6 +155,9 @@ def fit(
         list[str] | None,
         typer.Option(metavar="QUANTITY[:YEAR]", help="Add its profile likelihood. Repeatable."),
     ] = None,
+    retrospective: Annotated[
+        int, typer.Option(metavar="N", help="Fit again without each of the last N years.")
+    ] = 0,
     changes: Set = None,
     columns: Columns = None,
     force: Force = False,
@@ -178,6 +181,7 @@ def fit(
         index=index,
         lengths=lengths,
         profile=profile or (),
+        retrospective=retrospective,
         changes=parse_changes(changes),
         columns=parse_columns(columns),
         force=force,

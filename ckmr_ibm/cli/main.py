@@ -34,6 +34,7 @@ for command in (
     analysis.find_kin,
     analysis.kin_counts,
     analysis.fit,
+    status.advise,
     analysis.convert,
     planning.design,
     planning.sample_size,

@@ -1,4 +1,4 @@
-"""`ckmr status`: risk projections and conventional assessments."""
+"""`ckmr advise` and `ckmr status`: catch advice, risk projections and conventional assessments."""
 
 from __future__ import annotations
 
@@ -246,3 +246,56 @@ def _show(results: Results) -> None:
     from ckmr_ibm.report.status import latest
 
     show_results(results, latest(results.tables["estimates"]))
+
+
+def advise(
+    fit: Annotated[Path, typer.Argument(metavar="FIT", help="A folder made by fit or run.")],
+    out: Out = Path("advice"),
+    catches: Annotated[
+        str | None,
+        typer.Option(metavar="T,T,...", help="Tonnes a year. Default: about the last catch."),
+    ] = None,
+    until: Annotated[int | None, typer.Option(metavar="YEAR", help="Default: 30 years on.")] = None,
+    chance: Annotated[
+        float, typer.Option(metavar="P", help="Of the goal, for the largest catch.")
+    ] = 0.6,
+    by: Annotated[
+        int | None, typer.Option(metavar="YEAR", help="When the goal is due. Default: --until.")
+    ] = None,
+    shares: Annotated[
+        str | None,
+        typer.Option(metavar="FLEET=SHARE,...", help="Of the catch. Default: those of the last."),
+    ] = None,
+    ban: Annotated[
+        float | None,
+        typer.Option(metavar="MORTALITY", help="All is released, and this share of it dies."),
+    ] = None,
+    seed: Seed = 1,
+    force: Force = False,
+) -> None:
+    """Give a fitted stock's status, and project it under a range of catches."""
+    from ckmr_ibm.commands.advice import advise
+    from kinfinding.support.errors import InputError
+
+    try:
+        tonnes = None if catches is None else [float(part) for part in catches.split(",")]
+        parts = [part.rpartition("=") for part in shares.split(",")] if shares else []
+        by_fleet = {name.strip(): float(share) for name, _, share in parts}
+    except ValueError as error:
+        raise InputError(
+            f"--catches or --shares: {error}. Write them like --catches 0,500,1000 and --shares "
+            "longline=0.7,gillnet=0.3."
+        ) from None
+    results = advise(
+        fit,
+        out=out,
+        catches=tonnes,
+        until=until,
+        chance=chance,
+        by=by,
+        shares=by_fleet or None,
+        ban=ban,
+        seed=seed,
+        force=force,
+    )
+    show_results(results, results._overview())

@@ -56,6 +56,24 @@ class FitResults(ScenarioResults):
         return headline(self.estimates)
 
 
+class AdviceResults(Results):
+    """From `advise`."""
+
+    projections = NamedTable("projections")
+    status = NamedTable("status")
+
+    @property
+    def largest_catch(self) -> float | None:
+        """In tonnes: the largest that meets the goal. None if not even a closure does."""
+        advice = self.summary["advice"]
+        return float("inf") if advice.get("every_catch_meets_goal") else advice["largest_catch"]
+
+    def _overview(self) -> pd.DataFrame | None:
+        advice, table = self.summary["advice"], self.projections
+        wanted = ["catch", "year", "depletion", "lower", "upper", advice["goal"]]
+        return table.loc[table["year"] == advice["by"], wanted].dropna(axis=1, how="all")
+
+
 class KinAndFitResults(FitResults, KinResults):
     """From a folder that holds both."""
 

@@ -26,6 +26,7 @@ from ckmr_ibm.commands.sources import TableSource, content_key, paths_among
 from ckmr_ibm.estimation import fit as fitting
 from ckmr_ibm.estimation.biology.beliefs import is_biological
 from ckmr_ibm.estimation.inference.profiles import profile_intervals
+from ckmr_ibm.estimation.retrospective import with_retrospective
 from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.own_methods.estimator import estimate
 from ckmr_ibm.replicate.stages import ESTIMATE, as_recorded, settings_key
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
 
 OPTIONAL_TABLES = (
     "checks",
+    "retrospective",
     "profiles",
     "biology",
     "cycles",
@@ -67,6 +69,7 @@ def fit(
     index: TableSource | None = None,
     lengths: TableSource | None = None,
     profile: Sequence[str] = (),
+    retrospective: int = 0,
     changes: Mapping[str, Any] | None = None,
     columns: Mapping[str, str] | None = None,
     force: bool = False,
@@ -110,6 +113,9 @@ def fit(
         and `effective_n`. With them the age-structured model estimates selectivity.
     profile
         Quantities for which to draw a profile likelihood, such as `"trend"` or `"adults:2025"`.
+    retrospective
+        Fit again without the last year of data, then the last two, and so on up to this many. It
+        adds `tables["retrospective"]`, and Mohn's rho.
     changes
         New values for scenario keys, as in `{"sampling.per_year": 500}`.
     columns
@@ -172,12 +178,13 @@ def fit(
             "scenario": settings_key(ESTIMATE, as_recorded(scenario)),
             "profile": " ".join(profile),
         }
+        identity |= {"retrospective": retrospective} if retrospective else {}
         always = fit_files(bool(kin and scenario.estimation.kin))
         files = (*always, scenario_file_name(folder, "fit"), *["profiles.csv"] * bool(profile))
         return [Step("fit", identity, files)]
 
     def build(_: object) -> Output[FitResults]:
-        results = _fitted(scenario, inputs, profile, notes)
+        results = _fitted(scenario, inputs, profile, retrospective, notes)
         return Output(results, partial(_files, results))
 
     read = paths_among(*sources.values(), *method_files(scenario.estimation))
@@ -190,9 +197,17 @@ def fit_files(with_kin: bool) -> tuple[str, ...]:
 
 
 def _fitted(
-    scenario: Scenario, inputs: Inputs, profile: Sequence[str], notes: Sequence[str]
+    scenario: Scenario, inputs: Inputs, profile: Sequence[str], peels: int, notes: Sequence[str]
 ) -> FitResults:
+    if peels < 0 or (peels and scenario.estimation.method):
+        raise InputError("--retrospective: needs our own fit, and a number of years from 1 up.")
     result = estimate(scenario, inputs.data, profile=profile)
+    if peels:
+        result = with_retrospective(scenario, inputs.data, result, peels)
+    if rho := result.summary.get("mohns_rho"):
+        notes = (*notes, f"Mohn's rho: {', '.join(f'{n} {v:+.2f}' for n, v in rho.items())}.")
+    if "replacement_yield" in (names := {*result.estimates["quantity"]}) and "msy" not in names:
+        notes = (*notes, "Without population.density_dependence there is no MSY.")
     tables = fit_tables(result)
     return FitResults(
         tables,

@@ -26,6 +26,7 @@ from ckmr_ibm.commands.simulation_results import (
     origin_fields,
 )
 from ckmr_ibm.commands.studies import headline_table, study_sections
+from ckmr_ibm.report.advice import advice_sections
 from ckmr_ibm.report.design import design_sections
 from ckmr_ibm.report.estimates import estimate_sections
 from ckmr_ibm.scenario.loading import load_for_fit, load_scenario
@@ -40,7 +41,7 @@ from kinfinding.support.page import Section
 _TEXT = (
     *("id", "id_1", "id_2", "mother", "father", "animal", "duplicate_of", "haplotype", "region"),
     *("natal_region", "stock", "plate", "locus", "chromosome", "case", "analysis", "note"),
-    *("parent", "parent_1", "parent_2", "years", "pups_by_sire", "ids", "fleet", "series"),
+    *("parent", "parent_1", "parent_2", "years", "pups_by_sire", "ids", "fleet", "series", "name"),
 )
 _STATUS_RESULTS: dict[str, type[Results]] = {
     "status cpue": analyses.CpueResults,
@@ -116,6 +117,8 @@ def _kind(
         subject = Headline(**record.get("report", {"year": min(first.sampling.years)}))
         tables["headline"] = headline_table(tables["summary"], subject)
         return analyses.StudyResults, {"draw": partial(study_sections, tables, subject)}
+    if last == "advise":
+        return analyses.AdviceResults, {"draw": partial(advice_sections, tables, summary["advice"])}
     if last.startswith("status"):
         return _STATUS_RESULTS.get(last, analyses.StatusResults), {}
 

@@ -80,6 +80,8 @@ class Fit:
     """`fleet, from_year, sex, age, selectivity`, with fleets or lengths."""
     model: FittedModel | None = None
     """Absent if the fit did not converge, or if it is a user's own."""
+    retrospective: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    """`last_year, quantity, year, estimate, lower, upper`, if shorter fits were asked for."""
     checks: pd.DataFrame = field(default_factory=pd.DataFrame)
     """`check, p_value, flagged, adults_if_allowed_for, remedy`."""
 
@@ -151,6 +153,7 @@ def fit_model(
         spread.factor(),
         spread.sd,
         summary["last_sample_year"],
+        estimates,
     )
     summary["negative_log_likelihood"] = model.loss(optimum.vector)
     summary |= information_criterion(model, optimum, state) | {"steps": optimum.steps}

@@ -57,7 +57,7 @@ def simulate_aggregate(scenario: Scenario, seed: np.random.SeedSequence) -> Aggr
         kinfinding={"call_rates": injected_rates(Injected())},
     )
     overall = truth.parameters | {"recruitment_sd": scenario.reproduction.recruitment_sd}
-    quantities = truth.dynamics.quantities(truth.values) | {"catch": tonnes[None]}
+    quantities = truth.dynamics.reported(truth.values) | {"catch": tonnes[None]}
     quantities |= {name: np.array([value]) for name, value in overall.items()}
     warnings = [
         f"The aggregate operating model ignores or only approximates {key}."

@@ -10,7 +10,8 @@ from typing import Any
 import pandas as pd
 
 from ckmr_ibm.estimation.fit import Fit
-from ckmr_ibm.estimation.results.fitted_model import NOT_PROJECTED
+from ckmr_ibm.estimation.results.fitted_model import check_projectable
+from ckmr_ibm.estimation.results.projection import after_last_sample
 from ckmr_ibm.estimation.settings.given_data import FitData
 from ckmr_ibm.genetics.genotyping import SimulatedGenotypes, simulate_genotypes
 from ckmr_ibm.own_methods.beliefs import analysts_scenario
@@ -154,10 +155,11 @@ class Replicate(PopulationStages):
 
         population = self.population(scenario)
 
-        def project_fit(*arguments: Any, **options: Any) -> Any:
-            if not (fitted := self.fit(scenario).model):
-                raise InputError(NOT_PROJECTED)
-            return fitted.project(*arguments, **options)
+        def project_fit(**options: Any) -> Any:
+            fit = self.fit(scenario)
+            check_projectable(fit.summary)
+            assert fit.model
+            return after_last_sample(fit.model, **options)
 
         seed, logbook = stream(self.seed, STATUS), population.fleet_records.get("logbook")
         records = (population.catches, population.index)

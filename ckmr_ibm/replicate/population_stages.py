@@ -24,6 +24,7 @@ from ckmr_ibm.replicate.stages import (
 )
 from ckmr_ibm.scenario.blind import Blind
 from ckmr_ibm.scenario.schema import Scenario
+from ckmr_ibm.status.truth import true_reference_points
 from kinfinding.support.errors import InputError
 from kinfinding.support.work import Progress
 
@@ -82,6 +83,11 @@ class PopulationStages:
     def quantities(self, scenario: Scenario) -> pd.DataFrame:
         """`quantity, year, truth`, with the biological values if they are estimated or drawn."""
         quantities, settings = self.stock(scenario).quantities, scenario.estimation
+        if scenario.population.model != "aggregate":
+            points = true_reference_points(self.true_scenario(scenario), quantities)
+            quantities = (
+                pd.concat([quantities, points], ignore_index=True) if len(points) else quantities
+            )
         if settings.biomass_age is not None and scenario.population.model != "aggregate":
             biomass = true_biomass(
                 self.true_scenario(scenario),

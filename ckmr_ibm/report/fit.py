@@ -14,7 +14,7 @@ from ckmr_ibm.report.answer import Years, fit_answer, fit_years
 from ckmr_ibm.report.biology import biology_sections
 from ckmr_ibm.report.fishery import catch_sections, fishery_sections
 from ckmr_ibm.report.headline import headline, is_biology
-from ckmr_ibm.report.trajectory import panel_grid, trajectory_figure
+from ckmr_ibm.report.trajectory import panel_grid, retrospective_figure, trajectory_figure
 from kinfinding.support.page import Section
 from kinfinding.support.plots import BLUE, GREY, ORANGE, literal, new_figure
 
@@ -97,6 +97,14 @@ def fit_sections(
             "would give. If more pairs lie within regions, parents stay there or return there."
         )
         sections.insert(1, Section("Where kin were found", text, region_figure(regions), regions))
+    if (peels := tables.get("retrospective")) is not None:
+        rho = pd.Series(summary.get("mohns_rho", {}), name="Mohn's rho", dtype=float)
+        text = (
+            "Each line ends in the last year of its data. The band is the 95% interval of the whole "
+            "fit. Mohn's rho is the mean relative error of those ends: from -0.15 to 0.2 is usual."
+        )
+        table = rho.rename_axis("quantity").reset_index()
+        sections.append(Section("Retrospective fits", text, retrospective_figure(peels), table))
     if profiles is not None and len(profiles):
         text = "The 95% interval is where the curve is below the dashed line."
         sections.append(Section("Profile likelihood", text, profile_figure(profiles)))

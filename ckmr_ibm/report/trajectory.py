@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from ckmr_ibm.report.answer import Years
-from kinfinding.support.plots import BLUE, GREEN, literal, quick_figure
+from kinfinding.support.plots import BLUE, GREEN, ORANGE, literal, quick_figure
 
 _AXIS_LABELS = {
     "adults": "Adults",
@@ -18,12 +18,16 @@ _AXIS_LABELS = {
     "reproductive_output": "Expected pups",
     "exploitable_biomass": "Exploitable biomass (t)",
     "depletion": "Depletion",
+    "b_bmsy": "B/Bmsy",
+    "f_fmsy": "F/Fmsy",
+    "spawning_potential_ratio": "Spawning potential ratio",
     "recruits": "Recruits",
     "harvest_rate": "Harvest rate",
     "animals": "Animals of all ages",
     "biomass": "Biomass (t)",
     "effective_breeders": "Effective breeders",
 }
+_YEARS_BEFORE_PEELS = 15
 _HEADROOM = 3.0
 _MILLION = 1e6
 
@@ -39,6 +43,22 @@ def trajectory_figure(yearly: pd.DataFrame, names: list[str], years: Years) -> F
         figure.legend(
             handles, labels, loc="upper center", ncols=5, frameon=False, fontsize=9, borderaxespad=0
         )
+    return figure
+
+
+def retrospective_figure(peels: pd.DataFrame) -> Figure:
+    """The later years of each fit, where they differ."""
+    peels = peels[peels["year"] >= peels["last_year"].min() - _YEARS_BEFORE_PEELS]
+    parts = list(peels.groupby("quantity", sort=False))
+    figure, panels = panel_grid(len(parts))
+    for panel, (name, rows) in zip(panels, parts, strict=True):
+        is_whole = rows["last_year"] == rows["last_year"].max()
+        _draw_estimates(panel, rows[is_whole], _AXIS_LABELS[str(name)])
+        for _, peel in rows[~is_whole].groupby("last_year"):
+            panel.plot(
+                peel["year"], peel["estimate"], "-o", color=ORANGE, lw=1, ms=4, markevery=[-1]
+            )
+        panel.set_ylim(0, max(panel.get_ylim()[1], 1.05 * np.nan_to_num(rows["estimate"].max())))
     return figure
 
 

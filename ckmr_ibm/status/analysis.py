@@ -11,7 +11,7 @@ from ckmr_ibm.status.assessment import Assessment, plain_rows, summarise
 from ckmr_ibm.status.catch_only import catch_only
 from ckmr_ibm.status.cpue.logbook import read_logbook
 from ckmr_ibm.status.cpue.standardise import standardise
-from ckmr_ibm.status.fit_risk import Project, projected
+from ckmr_ibm.status.fit_risk import Project, projections
 from ckmr_ibm.status.growth_rate import growth_rate, scenario_females
 from ckmr_ibm.status.life_table import generation_length
 from ckmr_ibm.status.production import production
@@ -76,7 +76,7 @@ def _forecast(
             f"population.last_year: risk needs two years after the last sample, {sampled}, to be "
             "scored on. Raise it."
         )
-    paths, start = projected(project, later.mean(), len(later), settings, seed)
+    paths, start = projections(project, len(later), settings, seed)(later.mean())
     quantities = {"adult_females": paths.females, "exploitable_biomass": paths.biomass}
     rows = summarise(quantities, range(start, start + len(later) + 1)).assign(note="projected")
     risk = plain_rows({"risk": paths.risk_by_year[-1]})

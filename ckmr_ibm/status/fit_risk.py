@@ -23,7 +23,7 @@ from ckmr_ibm.status.risk_measures import (
 from kinfinding.support.errors import InputError
 
 Project = Callable[..., Any]
-"""The method `project` of a fitted model."""
+"""`estimation.results.projection.after_last_sample`, with its fitted model already given."""
 
 _MULTIPLES, _RECENT_YEARS, _LOW_SHARE = (0.5, 1.0, 1.5, 2.0), 3, 0.2
 
@@ -37,14 +37,19 @@ def recent_catch(summary: Mapping[str, Any]) -> float:
     return float(np.mean(known)) if known else 0.0
 
 
-def projected(
-    project: Project, catch: float, years: int, settings: Risk, seed: np.random.SeedSequence
-) -> tuple[Trajectories, int]:
-    """The trajectories under one catch, and the year in which they start."""
-    found = project([catch], years=years + 1, draws=settings.draws, seed=seed)
-    females, biomass = found.adult_females[0], found.exploitable_biomass[0]
-    threshold = settings.threshold * females[:, :1]
-    return Trajectories(females, threshold, biomass, found.yields[0, :, :-1]), int(found.years[0])
+def projections(
+    project: Project, years: int, settings: Risk, seed: np.random.SeedSequence
+) -> Callable[[float], tuple[Trajectories, int]]:
+    """From a catch to the trajectories under it, and the year in which they start."""
+    under = project(years=years + 1, draws=settings.draws, seed=seed)
+
+    def projected(catch: float) -> tuple[Trajectories, int]:
+        found = under(catch)
+        females, biomass = found.adult_females, found.exploitable_biomass
+        threshold = settings.threshold * females[:, :1]
+        return Trajectories(females, threshold, biomass, found.yields[:, :-1]), found.years[0]
+
+    return projected
 
 
 def fit_risk(
@@ -52,7 +57,8 @@ def fit_risk(
 ) -> RiskResult:
     years, rows, curves = settings.years, [], []
     ahead = horizon(years, generation)
-    unfished, start = projected(project, 0.0, ahead, settings, seed)
+    projected = projections(project, ahead, settings, seed)
+    unfished, start = projected(0.0)
     if settings.catches is None and not recent:
         raise InputError(
             "status.risk.catches: the fit has no recent catch to start from. Give the tonnes to "
@@ -60,7 +66,7 @@ def fit_risk(
         )
     catches = settings.catches or [float(f"{recent * times:.3g}") for times in _MULTIPLES]
     for catch in sorted({0.0, *catches}):
-        paths = projected(project, catch, ahead, settings, seed)[0] if catch else unfished
+        paths = projected(catch)[0] if catch else unfished
         low = _LOW_SHARE * catch if settings.low_harvest is None else settings.low_harvest
         measures = risk_measures(
             paths, unfished.risk_by_year, years=years, generation=generation, low_harvest=low

@@ -69,6 +69,49 @@ def true_status(scenario: Scenario, quantities: pd.DataFrame) -> pd.DataFrame:
     return _long(values)
 
 
+def true_reference_points(scenario: Scenario, quantities: pd.DataFrame) -> pd.DataFrame:
+    """Those of the close-kin fit, whose B is the females' total reproductive output.
+
+    The fleets are as they were in the last year in which any killed an animal.
+    """
+    by_year, life = partial(_by_year, quantities), life_history(scenario)
+    names = [f"harvest_rate[{name}]" for name in scenario.all_fleets]
+    table = pd.concat(map(by_year, names if scenario.fleets else ["harvest_rate"]), axis=1)
+    if not table.any(axis=None):
+        return _long({})
+    year = int(table.index[table.any(axis=1)][-1])
+    rates, natural = table.loc[year].to_numpy(), np.exp(-life.mortality)
+    killed = [np.tensordot(h, life.fleets.during(y).selectivity, 1) for y, h in table.iterrows()]
+    fished = _lifetime_daughters(scenario, natural * (1 - np.array(killed)))
+    unfished = _lifetime_daughters(scenario, natural)
+    values: dict[str, Any] = {"spawning_potential_ratio": pd.Series(fished / unfished, table.index)}
+
+    density, depletion = scenario.population.density_dependence, by_year("depletion")
+    shared = np.tensordot(rates / rates.sum(), life.fleets.during(year).selectivity, 1)
+    daughters = _lifetime_daughters(
+        scenario, natural * (1 - _HARVEST_RATES[:, None, None] * shared)
+    )
+    if density is None:
+        level = np.interp(-1.0, -daughters, _HARVEST_RATES)
+    elif len(depletion) and (points := reference_points(scenario, rates, year)):
+        settled = _relative_recruits(density, daughters.clip(1e-12)) * daughters / unfished
+        level = np.interp(-depletion[year], -settled, _HARVEST_RATES)
+        at_msy = np.interp(points["fmsy"], _HARVEST_RATES, settled)
+        values |= {"msy": points["msy"], "fmsy": points["fmsy"], "depletion_at_msy": at_msy}
+        values |= {"b_bmsy": depletion / at_msy, "f_fmsy": table.sum(axis=1) / points["fmsy"]}
+    else:
+        return _long(values)
+    return _long(values | {"replacement_yield": by_year("catch")[year] * level / rates.sum()})
+
+
+def _lifetime_daughters(scenario: Scenario, survival: Floats) -> Floats:
+    """From yearly survival `[..., sex, age]`."""
+    alive = survivorship(survival[..., FEMALE, :])
+    if scenario.species.plus_group:
+        alive[..., -1] /= 1 - survival[..., FEMALE, -1]
+    return alive @ daughters_per_female(scenario)
+
+
 def true_index(quantities: pd.DataFrame, years: np.ndarray) -> pd.DataFrame:
     """What a standardised index of these years estimates."""
     biomass = _by_year(quantities, "exploitable_biomass").reindex(years)
@@ -99,10 +142,12 @@ def _true_trend(biomass: pd.Series, generation: float) -> dict[str, Any]:
     }
 
 
-def reference_points(scenario: Scenario, rates: Floats | None = None) -> dict[str, float] | None:
+def reference_points(
+    scenario: Scenario, rates: Floats | None = None, year: int | None = None
+) -> dict[str, float] | None:
     """From the equilibrium yield of the age-structured stock, if it has density dependence.
 
-    The fleets kill in the proportions of `rates`, or else alike, with the gear of the last year.
+    The fleets kill in the proportions of `rates`, or else alike, with the gear of the last `year`.
     """
     density, capacity = scenario.population.density_dependence, scenario.population.capacity
     if density is None or capacity is None:
@@ -110,7 +155,7 @@ def reference_points(scenario: Scenario, rates: Floats | None = None) -> dict[st
     if density.steepness is None and unfished_maternity(scenario).sum() <= 1:
         return None
     life, female_share = life_history(scenario), scenario.reproduction.female_share
-    fishing = life.fleets.during(scenario.population.last_year)
+    fishing = life.fleets.during(year or scenario.population.last_year)
     rates = np.ones(len(fishing.gears)) if rates is None else rates
     shares, tonnes = rates / rates.sum(), fishing.selectivity * fishing.weight / 1000
     natural, selectivity = np.exp(-life.mortality), np.tensordot(shares, fishing.selectivity, 1)
@@ -118,7 +163,7 @@ def reference_points(scenario: Scenario, rates: Floats | None = None) -> dict[st
     alive = survivorship(survival)
     if life.plus_group:
         alive[..., -1] /= 1 - survival[..., -1]
-    replacement = alive[:, FEMALE] @ daughters_per_female(scenario)
+    replacement = _lifetime_daughters(scenario, survival)
     daughters = capacity / alive[:, FEMALE, 1:].sum(axis=1).clip(1e-12)
     if density.model == "ceiling":
         daughters = daughters * (replacement > 1)

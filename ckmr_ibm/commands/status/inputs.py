@@ -47,6 +47,12 @@ _STATUS_KEYS = {
 }
 _USES_SPECIES, _NEEDS_SPECIES = ("growth-rate", "trend"), ("growth-rate", "risk")
 _SIMULATED = ("scenario.toml", "truth/quantities.csv")
+ESTIMATE_COLUMNS = ("quantity", "year", "estimate", "se", "lower", "upper")
+_ESTIMATES = (
+    Column("quantity"),
+    Column("year", "integer"),
+    *(Column(name, "number") for name in ESTIMATE_COLUMNS[2:]),
+)
 _TRUTH_COLUMNS = (Column("quantity"), Column("year", "integer"), Column("truth", "number"))
 
 
@@ -130,6 +136,12 @@ def fit_summary(source: Any) -> tuple[Mapping[str, Any], Path | Mapping[str, Any
     if "fit" not in source.summary:
         raise InputError("These results have no estimate to project. Give those of fit or run.")
     return source.summary["fit"], source.summary["fit"]
+
+
+def fit_estimates(source: Any) -> pd.DataFrame:
+    if isinstance(source, Results):
+        return source.tables["estimates"]
+    return read_table(in_folder(source, "estimates.csv"), _ESTIMATES)
 
 
 def name_of(source: Source) -> str:

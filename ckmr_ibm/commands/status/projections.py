@@ -70,12 +70,15 @@ def status_risk(
     """
     if isinstance(source, Results) or inputs.is_folder(source):
         from ckmr_ibm.estimation.results.fitted_model import FittedModel
+        from ckmr_ibm.estimation.results.projection import after_last_sample
 
         summary, fit_file = inputs.fit_summary(source)
         status, scenario = inputs.settings("risk", inputs.scenario_in(source), changes)
         assert scenario is not None
         result = fit_risk(
-            FittedModel.load(scenario, summary).project,
+            partial(
+                after_last_sample, FittedModel.load(scenario, summary, inputs.fit_estimates(source))
+            ),
             recent_catch(summary),
             generation_length(scenario),
             status.risk,

@@ -116,6 +116,7 @@ class AdultsOnly:
             biology,
             numbers=adults[..., None] * at_age[:, :, None],
             natural_survival=natural,
+            recruiting=np.ones((1, len(years))),
             removals=np.zeros((1, 2, len(years), len(ages))),
             fleet_rates=np.zeros((1, len(years), 0)),
             supplied=np.ones((1, len(years))),
@@ -125,6 +126,9 @@ class AdultsOnly:
 
     def indexed(self, stock: Stock, fleet: int) -> np.ndarray:
         return stock.output.sum(axis=1)
+
+    def reported(self, values: Values) -> Quantities:
+        return self.quantities(values)
 
     def quantities(self, values: Values) -> Quantities:
         adults = self._adults(values, self.reported_years)

@@ -24,7 +24,9 @@ from ckmr_ibm.estimation.dynamics.equilibrium import (
     recruiting_share,
 )
 from ckmr_ibm.estimation.dynamics.fishing import SUPPLIED_HARVEST_RATE, Fleets
+from ckmr_ibm.estimation.dynamics.reference_points import reference_points
 from ckmr_ibm.estimation.dynamics.stock import Quantities, Stock, adult_change
+from ckmr_ibm.estimation.dynamics.years import live
 from ckmr_ibm.estimation.parameters.vector import DEVIATIONS, Parameter, RandomEffects, Values
 from ckmr_ibm.estimation.settings.analysis import Analysis
 from ckmr_ibm.scenario.curves import FEMALE, MALE, Floats
@@ -132,7 +134,7 @@ class AgeStructured:
         if self._analysis.has_trend:
             return steady, {}
         mortality, curve = level.stated_mortality, self.beliefs.population.density_dependence
-        if self._analysis.starts_unfished or (curve and curve.has_own_curve):
+        if self.has_stated_curve:
             unfished = {"initial_harvest_rate": 0.0, "initial_depletion": 1.0}
             return steady, {"natural_mortality": mortality} | unfished
         harvest = level.level_harvest_rate(mortality) if np.any(amounts != 0) else 0.0
@@ -144,57 +146,64 @@ class AgeStructured:
             "recruiting_share": min(1.0, 1 / level.daughters(mortality, harvest)),
         }
 
-    def continued(self, years: range, tonnes: Floats) -> AgeStructured:
-        """With these catches by fleet in each of these years, which then end the series."""
-        future, later = copy(self), Catches.in_tonnes(np.tile(tonnes, (len(years), 1)))
-        future.catches = self.catches.then(years.start - self._first, later)
-        return future
+    @property
+    def has_stated_curve(self) -> bool:
+        """Whether recruitment follows from the depletion, and not from `recruiting_share`."""
+        curve = self.beliefs.population.density_dependence
+        return self._analysis.starts_unfished or bool(curve and curve.has_own_curve)
+
+    @property
+    def is_fished(self) -> bool:
+        """Whether any catch is on record."""
+        return bool(np.nansum(self.catches.amounts))
+
+    @property
+    def reference_fishing_year(self) -> int:
+        """The last with a catch on record. Reference points take the fleets as they were then."""
+        fished = np.flatnonzero(np.nansum(self.catches.amounts, axis=1))
+        return self.reported_years[fished[-1] if len(fished) else -1]
 
     def stock(self, values: Values, years: range) -> Stock:
-        """Each year has a census, then breeding, then natural mortality, and then harvest:
-
-            N[s, a + 1, y + 1] = N[s, a, y] exp(-M[s, a]) (1 - h[s, a, y])
-            N[s, 0, y]         = sex_ratio[s] P[y] recruiting(P[y]) exp(deviation[y])
-
-        `P` is the pups that the females bear. A plus group also keeps its own survivors.
-        """
+        """The years are those of `years.live`. Before the first, the stock was steady."""
         biology, first = self.beliefs.at(values), self._first
         span = range(min(years.start, first), max(years.stop, first + 1))
         now, max_age = first - span.start, biology.ages[-1]
-        natural = natural_survival(biology, values["natural_mortality"])
-        fleets_of = cache(Fleets)
+        natural, fleets_of = natural_survival(biology, values["natural_mortality"]), cache(Fleets)
         fleets = fleets_of(biology.fleets.during(first - 1))
         rates = self._initial_rates(values, biology, natural, fleets)
         steady = SteadyStock(biology, natural * (1 - fleets.removals(rates)))
 
-        numbers = np.zeros((len(rates), 2, len(span), max_age + 1), natural.dtype)
-        removals, supplied = np.empty_like(numbers), np.ones_like(numbers[:, 0, :, 0])
+        numbers = np.empty((len(rates), 2, len(span), max_age + 1), natural.dtype)
+        removals, (shares, supplied) = (
+            np.empty_like(numbers),
+            np.ones((2, len(rates), len(span)), natural.dtype),
+        )
         killing = np.empty((*supplied.shape, rates.shape[1]), numbers.dtype)
         removals[:, :, :now] = fleets.removals(rates)[:, :, None]
         killing[:, :now] = (rates * fleets.killed)[:, None]
-        multipliers = np.exp(values[DEVIATIONS])
-        recruits, unfished_output = self._start(
-            values, steady, natural, multipliers[:, :max_age], numbers[:, :, : now + 1]
+        before, since, _ = np.split(
+            values[DEVIATIONS], [max_age, max_age + len(span) - now], axis=1
         )
-        for step, index in enumerate(range(now, len(span))):
-            census, fleets = numbers[:, :, index], fleets_of(biology.fleets.during(first + step))
-            pups = recruits(census[:, FEMALE]) * multipliers[:, max_age + step]
-            census[:, :, 0] = pups[:, None] * biology.sex_ratio
-            alive = census * natural
-            rates = fleets.rates(self.catches, step, alive, rates)
-            supplied[:, index] = fleets.supplied(rates)
-            rates = rates * supplied[:, index, None]
-            removals[:, :, index], killing[:, index] = fleets.removals(rates), rates * fleets.killed
-            if index + 1 < len(span):
-                alive *= 1 - removals[:, :, index]
-                numbers[:, :, index + 1, 1:] = alive[:, :, :-1]
-                if biology.species.plus_group:
-                    numbers[:, :, index + 1, -1] += alive[:, :, -1]
-        curves = biology.output, biology.fecundity
-        fishing = removals, killing, supplied
-        return Stock(span, biology, numbers, natural, *fishing, *curves, unfished_output).during(
-            years
+        recruiting, unfished_output = self._start(
+            values, steady, natural, np.exp(before), numbers[:, :, : now + 1]
         )
+
+        def fleets_in(step: int) -> Fleets:
+            return fleets_of(biology.fleets.during(first + step))
+
+        lived = live(
+            biology, natural, numbers[:, :, now], recruiting, since, self.catches, fleets_in, rates
+        )
+        for at, year in enumerate(lived, now):
+            (
+                numbers[:, :, at],
+                shares[:, at],
+                removals[:, :, at],
+                killing[:, at],
+                supplied[:, at],
+            ) = year
+        rest = shares, removals, killing, supplied, biology.output, biology.fecundity
+        return Stock(span, biology, numbers, natural, *rest, unfished_output).during(years)
 
     def _initial_rates(
         self, values: Values, biology: Biology, natural: np.ndarray, fleets: Fleets
@@ -260,8 +269,8 @@ class AgeStructured:
     ) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray | None]:
         """Fill in `numbers` up to the first year: steady growth, but for the cohorts' deviations.
 
-        Gives the recruits of a year as a function of its females `[set, age]`, and the unfished
-        output if the model knows it.
+        Gives the share of pups that recruit as a function of their number, and the unfished output
+        if there is density dependence.
         """
         biology, analysis = steady.biology, self._analysis
         growth, share = self._growth(values, steady, natural)
@@ -279,14 +288,14 @@ class AgeStructured:
         females = females * scale[:, None]
         numbers *= scale[:, None, None, None]
         first_pups = (females * biology.recruits_per_female).sum(axis=1)
-
-        def recruits(females: np.ndarray) -> np.ndarray:
-            pups = (females * biology.recruits_per_female).sum(axis=1)
-            return pups * share(pups / first_pups)
-
-        depletion = self._initial_depletion(values)
-        output = (females * biology.output[:, FEMALE]).sum(axis=1)
-        return recruits, None if depletion is None else output / depletion
+        unfished_output, depletion = None, self._initial_depletion(values)
+        if "recruiting_share" in values:  # 1 / share - 1 = (D - 1) depletion
+            surplus = SteadyStock(biology, natural).daughters() - 1
+            depletion = (1 / values["recruiting_share"] - 1) / surplus
+            depletion = np.where(depletion.real > 0, depletion, np.nan)
+        if depletion is not None:
+            unfished_output = (females * biology.output[:, FEMALE]).sum(axis=1) / depletion
+        return lambda pups: share(pups / first_pups), unfished_output
 
     def exploitable(
         self, stock: Stock, fleet: int | None = None, *, numbers: bool = False
@@ -339,8 +348,16 @@ class AgeStructured:
         return found
 
     def quantities(self, values: Values) -> Quantities:
-        years = self.reported_years
-        stock = self.stock(values, years)
+        return self._quantities(self.stock(values, self.reported_years))
+
+    def reported(self, values: Values) -> Quantities:
+        stock = self.stock(values, self.reported_years)
+        if not self.is_fished or self._analysis.absent & {GROWTH, WEIGHT}:
+            return self._quantities(stock)
+        return self._quantities(stock) | reference_points(stock, self.reference_fishing_year)
+
+    def _quantities(self, stock: Stock) -> Quantities:
+        years = stock.years
         found, biology = self.series(stock), stock.biology
         adults = found["adults"]
         staying = biology.maturity[:, :, None] * stock.survival(np.array(years))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ckmr_ibm.estimation.biology.curves import Biology, column
 from ckmr_ibm.estimation.dynamics.fishing import SUPPLIED_HARVEST_RATE
-from ckmr_ibm.estimation.parameters.derivatives import powers, running_product
+from ckmr_ibm.estimation.parameters.derivatives import at_least, powers, running_product
 from ckmr_ibm.scenario.curves import FEMALE
 from ckmr_ibm.scenario.stock import DensityDependence
 from kinfinding.support.roots import euler_lotka, falling_root
@@ -51,11 +51,13 @@ class SteadyStock:
         q = self.survival[..., -1] * np.exp(-column(growth))
         if not self.biology.species.plus_group:
             return 0 * q
-        return powers(q, _YEARS_IN_PLUS_GROUP + 1)[..., 1:].sum(axis=-1)
+        return q * (1 - q**_YEARS_IN_PLUS_GROUP) / (1 - q + 1e-300)
 
     def numbers(self, growth: np.ndarray | float = 0.0) -> np.ndarray:
         """`[set, sex, age]` at a census, for each pup that recruits in that year."""
-        numbers = self.survivors() * np.exp(-column(growth)[..., None] * self.biology.ages)
+        numbers = self.survivors()
+        if np.any(growth):
+            numbers = numbers * np.exp(-column(growth)[..., None] * self.biology.ages)
         numbers[..., -1] *= 1 + self.older(growth)
         return numbers
 
@@ -93,6 +95,21 @@ def recruiting_share(
         return 1 / (1 + (daughters - 1) * depletion)
     h = column(curve.steepness)[:, 0]
     return 4 * h / (daughters * (1 - h + (5 * h - 1) * depletion))
+
+
+def steady_depletion(
+    curve: DensityDependence, unfished: np.ndarray, fished: np.ndarray
+) -> np.ndarray:
+    """The depletion at which a female who has `fished` daughters just replaces herself, or 0.
+
+    It solves `fished * recruiting_share(curve, unfished, x) = 1` for `x`.
+    """
+    if curve.model == "low-fecundity":
+        z_frac, beta = column(curve.z_frac)[:, 0], column(curve.beta)[:, 0]
+        power = 1 - (1 - np.log(fished) / np.log(unfished)) / z_frac
+        return np.where(power.real > 0, np.where(power.real > 0, power, 1) ** (1 / beta), 0)
+    h = unfished / (4 + unfished) if curve.steepness is None else column(curve.steepness)[:, 0]
+    return at_least((4 * h * fished / unfished - 1 + h) / (5 * h - 1), 0.0)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,9 @@ See "Fleets" in docs/methods/estimation.md.
 
 from __future__ import annotations
 
+from copy import copy
+from functools import cached_property
+
 import numpy as np
 
 from ckmr_ibm.estimation.data.catches import NUMBERS, RATE, TONNES, Catches
@@ -33,6 +36,14 @@ class Fleets:
         each = self._selectivity if unit == NUMBERS else self._tonnes_each
         return (each @ alive.reshape(len(alive), -1, 1))[..., 0]
 
+    def most_exploitable(self, alive: np.ndarray) -> np.ndarray:
+        """`[set]`: the tonnes, if each age counts as it does for the fleet that selects it most."""
+        return (self._most_tonnes * alive.reshape(len(alive), -1)).sum(axis=1)
+
+    @cached_property
+    def _most_tonnes(self) -> np.ndarray:
+        return self._tonnes_each.real.max(axis=1)
+
     def rates(self, catches: Catches, step: int, alive: np.ndarray, last: np.ndarray) -> np.ndarray:
         """`h[set, fleet]`, before any cap. Patterson and Bessell-Browne (2025), section 2.4:
 
@@ -52,6 +63,18 @@ class Fleets:
         """`[set, sex, age]`: the sum over fleets of `h[f] k[f] v[f, s, a]`, with `k` killed."""
         killing = (rates * self.killed)[:, None]
         return (killing @ self._selectivity).reshape(len(rates), 2, -1)
+
+    def killing(self, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`[set, sex, age]`: the share that these rates of killing take, and its tonnes each."""
+        curves = (rates[:, None] @ each for each in (self._selectivity, self._tonnes_each))
+        share, tonnes = (curve.reshape(len(curve), 2, -1) for curve in curves)
+        return share, tonnes
+
+    def releasing(self, mortality: float) -> Fleets:
+        """The same fleets, if they release all that they catch, and this share of it dies."""
+        fleets = copy(self)
+        fleets.killed = np.full_like(self.killed, mortality)
+        return fleets
 
     def supplied(self, rates: np.ndarray) -> np.ndarray:
         """`[set]`: the share of every fleet's catch that the cap on their summed rate allows."""

@@ -27,6 +27,8 @@ class Stock:
     """`N[set, sex, year, age]` at the census. Age 0 is that year's pups."""
     natural_survival: np.ndarray
     """`exp(-M)`, as `[set, sex, age]`."""
+    recruiting: np.ndarray
+    """`[set, year]`: the share of the pups that recruit, before the deviation."""
     removals: np.ndarray
     """`h[set, sex, year, age]`: the share of those survivors that fishing then kills."""
     fleet_rates: np.ndarray
@@ -104,6 +106,7 @@ class Stock:
             self,
             years=years,
             numbers=self.numbers[:, :, part],
+            recruiting=self.recruiting[:, part],
             removals=self.removals[:, :, part],
             fleet_rates=self.fleet_rates[:, part],
             supplied=self.supplied[:, part],
@@ -125,6 +128,9 @@ class Dynamics(Protocol):
         """`[set, year]`: what an index of abundance from that fleet follows."""
 
     def quantities(self, values: Values) -> Quantities: ...
+
+    def reported(self, values: Values) -> Quantities:
+        """The `quantities`, and any that are too costly to work out at each step of a search."""
 
     def level_stock(self) -> tuple[Dynamics, dict[str, float]]:
         """Dynamics and rates that keep the stock level, for when no pair was found."""

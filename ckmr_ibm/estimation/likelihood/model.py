@@ -194,7 +194,7 @@ class Model:
     def quantities(self, vectors: np.ndarray) -> Quantities:
         """All that is reported, parameters last."""
         values = self.values(vectors)
-        found = self.dynamics.quantities(values)
+        found = self.dynamics.reported(values)
         for term in self.terms:
             found |= term.quantities(self.dynamics, values, found)
         return found | {p.name: values[p.name] for p in self.parameters.declared}

@@ -26,6 +26,10 @@ NOT_CONVERGED, LOWER_BOUND, COLLAPSES = "not converged", "lower bound only", "to
 COLUMNS = ("quantity", "year", "estimate", "se", "lower", "upper", "note")
 _LARGEST_CV = 2.5
 """Beyond it a 95% interval spans four orders of magnitude."""
+_SIZES = ("adult_change", "effective_size", "msy", "fmsy", "depletion_at_msy", "replacement_yield")
+"""Those without a year that are judged by their CV."""
+_OF_THE_CURVE = ("depletion", "b_bmsy", "f_fmsy", "msy", "fmsy", "depletion_at_msy")
+"""They have no value if the fitted stock shows no density dependence."""
 _SHARES = (
     "adult_survival",
     "male_survival",
@@ -57,8 +61,9 @@ def estimate_table(
     names, se = index["quantity"].to_numpy(dtype=object), np.sqrt(variance)
     lower, upper = _interval(names, value, se)
     note = np.full(len(names), "", dtype=object)
-    counted = index["year"].notna().to_numpy() | np.isin(names, ["adult_change", "effective_size"])
+    counted = index["year"].notna().to_numpy() | np.isin(names, _SIZES)
     note[counted & (se > _LARGEST_CV * value) & (names != "harvest_rate")] = UNIDENTIFIED
+    note[np.isin(names, _OF_THE_CURVE) & ~np.isfinite(se)] = UNIDENTIFIED
     note[~counted & (se > 1)] = UNIDENTIFIED
 
     for p in parameters.declared:
@@ -133,7 +138,8 @@ def _interval(names: np.ndarray, value: Floats, se: Floats) -> tuple[Floats, Flo
         value * np.exp(reach / value),
     )
     limits[:, share] = expit(logit(value) + reach / (value * (1 - value)))[:, share]
-    limits[:, names == "harvest_rate"] = np.clip(limits[:, names == "harvest_rate"], 0, 1)
+    rates = np.isin(names, ["harvest_rate", "spawning_potential_ratio"])
+    limits[:, rates] = np.clip(limits[:, rates], 0, 1)
     return limits[0], limits[1]
 
 

@@ -2,41 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ckmr_ibm.estimation.biology.priors import with_cycle
 from ckmr_ibm.estimation.data.catches import Catches
 from ckmr_ibm.estimation.dynamics.age_structured import AgeStructured
 from ckmr_ibm.estimation.dynamics.stock import Dynamics, Quantities
-from ckmr_ibm.estimation.parameters.vector import DEVIATIONS, Parameter, Parameters, Values
+from ckmr_ibm.estimation.parameters.vector import DEVIATIONS, Parameter, Parameters
 from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.scenario.curves import Floats
 from ckmr_ibm.scenario.estimation import Prior
+from ckmr_ibm.scenario.partial import absent_keys
 from ckmr_ibm.scenario.schema import Scenario
 from kinfinding.support.errors import InputError
-
-NOT_PROJECTED = (
-    "A projection needs an age-structured fit that converged. Fit again with "
-    'estimation.model = "age-structured".'
-)
-_DRAWS_AT_ONCE = 250
-
-
-@dataclass(frozen=True)
-class Projection:
-    """Arrays are `[catch, draw, year]`. Every catch meets the same draws."""
-
-    years: np.ndarray
-    """From the year after the last sample. Each census comes before that year's catch."""
-    adults: Floats
-    adult_females: Floats
-    exploitable_biomass: Floats
-    yields: Floats
-    """Tonnes killed, which is less than the catch asked for once the stock cannot supply it."""
 
 
 @dataclass(frozen=True)
@@ -51,16 +34,17 @@ class FittedModel:
     """Its product with its transpose is the covariance of `vector`."""
     deviation_sd: float
     last_sample_year: int
+    estimates: pd.DataFrame
 
     def quantities(self) -> Quantities:
         """Those of the stock, for a batch of one set."""
         return self.dynamics.quantities(self.parameters.values(self.vector[None]))
 
-    def draws(self, count: int, rng: np.random.Generator) -> Values:
-        """Normal on the scales on which the parameters were estimated, and kept within limits."""
-        noise = rng.standard_normal((count, len(self.vector))) @ self.covariance_factor.T
-        lower, upper = self.parameters.lower, self.parameters.upper
-        return self.parameters.values(np.clip(self.vector + noise, lower, upper))
+    def log_error(self, quantity: str, year: int) -> float | None:
+        """The sd of its log, if the fit states one."""
+        rows = self.estimates
+        rows = rows[(rows["quantity"] == quantity) & (rows["year"] == year)].dropna(subset="se")
+        return float((rows["se"] / rows["estimate"]).iloc[0]) if len(rows) else None
 
     def start_for(self, dynamics: Dynamics, parameters: Parameters) -> Floats:
         """Where a later fit of the same stock can start. What this fit lacks starts as usual."""
@@ -72,44 +56,6 @@ class FittedModel:
             _, ours, theirs = np.intersect1d(then.years, now.years, return_indices=True)
             vector[parameters.random][theirs] = values[DEVIATIONS][0, ours]
         return vector
-
-    def project(
-        self, catches: Sequence[float], *, years: int, draws: int, seed: np.random.SeedSequence
-    ) -> Projection:
-        """Carry the stock forward under each constant catch, with new recruitments."""
-        if not isinstance(dynamics := self.dynamics, AgeStructured):
-            raise InputError(NOT_PROJECTED)
-        if years < 1 or draws < 1 or not len(catches) or not min(catches) >= 0:
-            raise InputError(
-                "A projection needs a year, a draw, and catches of 0 or more. Give them."
-            )
-        assert dynamics.effects
-        start = max(self.last_sample_year + 1, dynamics.reported_years.start)
-        ahead, rng, sd = range(start, start + years), np.random.default_rng(seed), self.deviation_sd
-        values = dict(self.draws(draws, rng))
-        past = values[DEVIATIONS][:, : start - dynamics.effects.years.start]
-        values[DEVIATIONS] = np.hstack([past, rng.normal(-(sd**2) / 2, sd, (draws, years))])
-
-        shares = self._fleet_shares(dynamics, start)
-        results = np.empty((4, len(catches), draws, years))
-        for level, catch in enumerate(catches):
-            future = dynamics.continued(ahead, catch * shares)
-            for at in range(0, draws, _DRAWS_AT_ONCE):
-                part = slice(at, at + _DRAWS_AT_ONCE)
-                with np.errstate(all="ignore"):  # An extinct stock has no biomass to divide by.
-                    stock = future.stock({n: v[part] for n, v in values.items()}, ahead)
-                    found, taken = future.series(stock), future.killed_tonnes(stock).sum(axis=2)
-                biomass = found["exploitable_biomass"]
-                results[:, level, part] = found["adults"], found["adult_females"], biomass, taken
-        return Projection(np.array(ahead), *np.nan_to_num(results))
-
-    def _fleet_shares(self, dynamics: AgeStructured, year: int) -> Floats:
-        """Of the tonnes that were killed in the last year of fishing before this one."""
-        years = range(dynamics.reported_years.start, max(year, dynamics.reported_years.start + 1))
-        stock = dynamics.stock(self.parameters.values(self.vector[None]), years)
-        (killed,) = dynamics.killed_tonnes(stock)
-        latest = np.vstack([np.ones(killed.shape[1]), killed[killed.sum(axis=1) > 0]])[-1]
-        return latest / latest.sum()
 
     def stored(self) -> dict[str, Any]:
         """Its part of `fit.json`."""
@@ -126,10 +72,19 @@ class FittedModel:
         }
 
     @classmethod
-    def load(cls, scenario: Scenario, summary: Mapping[str, Any]) -> FittedModel:
-        """An age-structured one, from the `fit.json` of any release and the scenario beside it."""
-        if summary.get("model") != "age-structured" or not summary.get("converged"):
-            raise InputError(f"fit.json: {NOT_PROJECTED}")
+    def load(
+        cls, scenario: Scenario, summary: Mapping[str, Any], estimates: pd.DataFrame
+    ) -> FittedModel:
+        """An age-structured one, from the scenario, `fit.json` and estimates of any release."""
+        check_projectable(summary)
+        # A short scenario leaves its years to the data.
+        years = {
+            key: summary[key]
+            for key in ("first_year", "last_year")
+            if f"population.{key}" in absent_keys(scenario)
+        }
+        population = scenario.population.model_copy(update=years)
+        scenario = scenario.model_copy(update={"population": population})
         analysis, scored = read_scenario(scenario), summary.get("normal_scores", {})
         beliefs = replace(analysis.beliefs, estimated=frozenset(scored))
         if cycle := summary.get("breeding_cycle"):
@@ -147,7 +102,21 @@ class FittedModel:
             raise InputError(
                 "fit.json: it was not fitted with this scenario. Give the one that was."
             )
-        return cls(dynamics, parameters, vector, factor, summary["deviation_sd"], last)
+        return cls(dynamics, parameters, vector, factor, summary["deviation_sd"], last, estimates)
+
+
+def check_projectable(summary: Mapping[str, Any]) -> None:
+    """`summary` is the content of `fit.json`."""
+    if summary.get("model") != "age-structured":
+        raise InputError(
+            "fit.json: a projection needs the catches and the ages of an age-structured fit. Fit "
+            'again with estimation.model = "age-structured", and --catches.'
+        )
+    if not summary.get("converged"):
+        raise InputError(
+            "fit.json: a projection needs an age-structured fit that converged, and gave an "
+            "estimate. See that fit's warnings, and fit again."
+        )
 
 
 def _stored_parameter(

@@ -15,6 +15,7 @@ from kinfinding.support.errors import InputError
 from kinfinding.support.roots import falling_root
 
 _PAIRS_THAT_GIVE_NONE_ONE_TIME_IN_20 = -np.log(0.05)
+_RATIOS = ("harvest_rate", "depletion", "spawning_potential_ratio", "b_bmsy", "f_fmsy")
 
 
 def smallest_stock(model: Model) -> tuple[Model, Floats]:
@@ -54,7 +55,7 @@ def lower_bound_table(model: Model, vector: Floats) -> pd.DataFrame:
     quantities = model.quantities(vector[None])
     table = index_of(quantities, model.dynamics.reported_years)
     names, value = table["quantity"], side_by_side(quantities)[0]
-    sized = table["year"].notna() & (names != "harvest_rate") & ~names.str.endswith("]")
+    sized = table["year"].notna() & ~names.isin(_RATIOS) & ~names.str.endswith("]")
     sized |= names == model.dynamics.abundance
     known = names.isin(list(fixed))
     return table.assign(

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 from threadpoolctl import threadpool_limits
 
+import ckmr_ibm
 from ckmr_ibm.estimation.fit import fit
 from ckmr_ibm.estimation.inference.optimiser import maximise
 from ckmr_ibm.estimation.inference.starting_values import starting_vector
@@ -107,7 +108,20 @@ def assessment() -> None:
         )
 
 
+def advice() -> None:
+    """Twenty catches over 50 years, and the search for the largest, beside the fit itself."""
+    stock = ckmr_ibm.simulate("mako-indian")
+    tables = {"samples": stock.samples, "pairs": stock.true_pairs, "catches": stock.catches}
+    fitting = partial(ckmr_ibm.fit, "mako-indian", changes={"estimation.pairs": "true"}, **tables)
+    until = stock.scenario.population.last_year + 50
+    advising = partial(ckmr_ibm.advise, fitting(), catches=range(0, 4000, 200), until=until)
+    print(
+        f"{'Advice for mako-indian':36}{seconds(advising, 3):7.3f}   fit {seconds(fitting, 3):.3f}"
+    )
+
+
 if __name__ == "__main__":
     with threadpool_limits(1):
         main()
         assessment()
+        advice()

@@ -97,13 +97,12 @@ def advise(
     scenario, estimates = load_for_fit(inputs.scenario_in(fit)), inputs.fit_estimates(fit)
     fitted = FittedModel.load(scenario, summary, estimates)
     year, last_catch = _last_on_record(fitted)
-    catches = [float(f"{last_catch * m:.2g}") for m in _MULTIPLES] if catches is None else catches
-    catches, until = (
-        np.atleast_1d(catches).tolist(),
-        year + _USUAL_YEARS if until is None else until,
-    )
-    asked = {"year": year, "until": until, "by": until if by is None else by, "chance": chance}
-    asked |= {"catches": catches, "shares": shares and dict(shares), "ban": ban}
+    if catches is None:
+        catches = [float(f"{last_catch * multiple:.2g}") for multiple in _MULTIPLES]
+    catches = np.atleast_1d(catches).tolist()
+    until = year + _USUAL_YEARS if until is None else until
+    asked: dict[str, Any] = {"year": year, "until": until, "by": until if by is None else by}
+    asked |= {"chance": chance, "catches": catches, "shares": shares and dict(shares), "ban": ban}
     _check(**asked)
 
     def build(_: object) -> Output[AdviceResults]:

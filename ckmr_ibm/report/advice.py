@@ -112,8 +112,8 @@ def advice_sections(tables: Tables, advice: Mapping[str, Any]) -> list[Section]:
     if (curve := tables.get("recruitment_curve")) is not None:
         text = (
             "Close kin say little about the recruitment curve. This is the status at each end of "
-            "its prior's 95% range, with the stock's size and depletion as fitted. If the value was "
-            "estimated, variance_share is the part of the variance of MSY that is due to it."
+            "its prior's 95% range, with the stock's size and depletion as fitted. If the value "
+            "was estimated, variance_share is the part of the variance of MSY that is due to it."
         )
         sections.append(Section("What rests on the recruitment curve", text, table=curve))
     return sections

@@ -100,8 +100,9 @@ def fit_sections(
     if (peels := tables.get("retrospective")) is not None:
         rho = pd.Series(summary.get("mohns_rho", {}), name="Mohn's rho", dtype=float)
         text = (
-            "Each line ends in the last year of its data. The band is the 95% interval of the whole "
-            "fit. Mohn's rho is the mean relative error of those ends: from -0.15 to 0.2 is usual."
+            "Each line ends in the last year of its data. The band is the whole fit's 95% "
+            "interval. Mohn's rho is the mean relative error of those ends: from -0.15 to 0.2 is "
+            "usual."
         )
         table = rho.rename_axis("quantity").reset_index()
         sections.append(Section("Retrospective fits", text, retrospective_figure(peels), table))

@@ -42,7 +42,7 @@ def chances(paths: Any) -> dict[str, Floats]:
 
 
 def catch_advice(under: Under, catches: Sequence[float], chance: float, by: int) -> Advice:
-    """The goal is the green quadrant in the year `by`; or, without an MSY, no decline until then."""
+    """The goal is the green quadrant in the year `by`; or, without an MSY, no decline by then."""
     by_catch = {catch: under(catch) for catch in sorted(set(catches))}
     projections = pd.concat(map(_rows, by_catch, by_catch.values()), ignore_index=True)
     goal = "p_green" if projections["p_green"].notna().any() else "p_no_decline"

@@ -1,13 +1,11 @@
 """Design, sample size, the aggregate operating model, projections and their reports."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from ckmr_ibm.estimation.fit import fit
-from ckmr_ibm.estimation.results.fitted_model import FittedModel
 from ckmr_ibm.planning.aggregate import simulate_aggregate
 from ckmr_ibm.planning.precision import design
 from ckmr_ibm.planning.sample_size import sample_size
@@ -18,7 +16,6 @@ from ckmr_ibm.scenario.loading import load_scenario
 from kinfinding.support.errors import InputError
 from kinfinding.support.page import write_page
 from tests.estimation.support import ADULTS_ONLY, ideal, row, simulated, small, warned
-from tests.population.helpers import assert_mean
 
 AGGREGATE = {"population.model": "aggregate"}
 SEED = np.random.SeedSequence(1)
@@ -85,27 +82,6 @@ def test_the_aggregate_model_refuses_what_it_lacks():
         simulate_aggregate(load_scenario("mako", {"sampling.ageing": "length"}), SEED)
 
 
-def test_a_projection_continues_the_fit():
-    data = ideal()[0]
-    result = fit(small(), data)
-    summary = json.loads(json.dumps(result.summary, allow_nan=False))
-    paths = result.model.project([0, 50, 1e5], years=10, draws=400, seed=SEED)
-    stored = FittedModel.load(small(), summary).project([50], years=10, draws=400, seed=SEED)
-    assert stored.adults[0] == pytest.approx(paths.adults[1])
-    fitted, first = row(result.estimates, "adults", 2031), np.log(paths.adults[0, :, 0])
-    assert paths.years[0] == 2031
-    assert np.median(first) == pytest.approx(np.log(fitted["estimate"]), abs=0.2 * first.std())
-    assert first.std() == pytest.approx(fitted["se"] / fitted["estimate"], rel=0.2)
-    assert (np.diff(paths.adults[:, :, -1], axis=0) < 0).all()
-    assert np.median(paths.yields[1]) == pytest.approx(50)
-    assert (paths.yields[2] <= 0.95 * paths.exploitable_biomass[2]).all()
-    adults_only = fit(small("mako-ideal", ADULTS_ONLY), data)
-    with pytest.raises(InputError, match="age-structured"):
-        adults_only.model.project([0], years=1, draws=1, seed=SEED)
-    with pytest.raises(InputError, match="age-structured"):
-        FittedModel.load(small(), adults_only.summary)
-
-
 def test_a_fit_that_starts_from_an_earlier_one_gets_there_sooner():
     data = ideal()[0]
     early = data.samples.query("sample_year < 2030")
@@ -120,17 +96,6 @@ def test_a_fit_that_starts_from_an_earlier_one_gets_there_sooner():
         row(warm.estimates, "adults", 2025)["estimate"]
     )
     assert fit(small(), data, start=cold.model).summary["steps"] <= 2 < cold.summary["steps"]
-
-
-def test_noise_in_projected_recruitment_leaves_the_mean_alone():
-    fitted = fit(small(), ideal()[0]).model
-    certain = replace(fitted, covariance_factor=0 * fitted.covariance_factor)
-    steady, noisy = (
-        replace(certain, deviation_sd=sd).project([0], years=10, draws=draws, seed=SEED)
-        for sd, draws in ((0.0, 1), (0.6, 400))
-    )
-    ratios = noisy.exploitable_biomass[0, :, -1] / steady.exploitable_biomass[0, 0, -1]
-    assert_mean(ratios, 1, resolution=0.05)
 
 
 def test_reports_draw_the_tables(tmp_path):

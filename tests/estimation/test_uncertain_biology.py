@@ -14,6 +14,7 @@ from ckmr_ibm.estimation.likelihood.aged_animals import AgedAnimals
 from ckmr_ibm.estimation.likelihood.assembly import set_up
 from ckmr_ibm.estimation.parameters.priors import BoundedPrior
 from ckmr_ibm.estimation.results.fitted_model import FittedModel
+from ckmr_ibm.estimation.results.projection import Projector
 from ckmr_ibm.estimation.settings.analysis import read_scenario
 from ckmr_ibm.planning.precision import design
 from ckmr_ibm.report.fit import fit_sections
@@ -272,10 +273,9 @@ def test_the_design_knows_what_aged_animals_buy():
 def test_a_projection_carries_the_estimated_biology():
     summary = json.loads(json.dumps(naive_fit().summary, allow_nan=False))
     scenario, seed = short(SKEWED, NAIVE, UNCERTAIN), np.random.SeedSequence(1)
-    paths = FittedModel.load(scenario, summary | {"last_sample_year": 2026}).project(
-        [0], years=2, draws=400, seed=seed
-    )
-    fitted, first = adults(naive_fit(), 2027), np.log(paths.adults[0, :, 0])
+    model = FittedModel.load(scenario, summary, naive_fit().estimates)
+    paths = Projector(model, 2028, 2029, draws=400, seed=seed).under(0)
+    fitted, first = adults(naive_fit(), 2027), np.log(paths.adults[:, 0])
     assert np.median(first) == pytest.approx(np.log(fitted["estimate"]), abs=0.3 * first.std())
     assert first.std() == pytest.approx(fitted["se"] / fitted["estimate"], rel=0.25)
 

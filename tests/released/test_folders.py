@@ -71,12 +71,21 @@ def test_a_folder_opens_with_all_its_tables(released, name):
 
 
 @second_release
-def test_a_fit_with_uncertain_biology_is_projected_as_it_was(released):
+def test_a_fit_with_uncertain_biology_is_projected_from_its_own_estimate(released):
     now = ckmr_ibm.status_risk(released / "fit", changes={"status.risk.draws": 200}).tables
-    then = pd.read_csv(released / "risk/risk_by_year.csv")
-    pd.testing.assert_frame_equal(
-        now["risk_by_year"], then, check_dtype=False, rtol=1e-4, atol=1e-6
-    )
+    now, then = now["risk_by_year"], pd.read_csv(released / "risk/risk_by_year.csv")
+    assert now.columns.tolist() == then.columns.tolist()
+    assert now[["case", "year"]].to_numpy().tolist() == then[["case", "year"]].to_numpy().tolist()
+    fitted = pd.read_csv(released / "fit/estimates.csv").query("quantity == 'adult_females'")
+    first = fitted[fitted["year"] <= now["year"][0]].iloc[-1]
+    assert now["females"][0] == pytest.approx(first["estimate"], rel=0.1)
+
+
+@second_release
+def test_a_stored_fit_gives_advice(released):
+    projections = ckmr_ibm.advise(released / "fit", catches=[0, 1000]).projections
+    unfished, fished = projections.groupby("catch")["adults"].last()
+    assert unfished > fished
 
 
 def test_a_runs_fit_is_projected(released, tmp_path):

@@ -206,17 +206,18 @@ def _doubts(fitted: FittedModel, tables: Mapping[str, pd.DataFrame]) -> Iterator
             "without limit. The goal is no decline. For a Kobe plot, give "
             "population.density_dependence."
         )
+    elif "status_draws" not in tables:
+        yield (
+            "The fit cannot tell MSY or the status within a factor of 100, so there is no Kobe "
+            "plot, and the goal is no decline. More data would help, as would an unfished start, "
+            "a stated steepness, or a prior on natural mortality."
+        )
     elif "msy" not in {*status["quantity"]}:
         yield "The fit is from an earlier release. Fit again for the status of its past years."
-    elif status["estimate"][status["quantity"].isin(["msy", "b_bmsy"])].isna().any():
-        yield (
-            "The fit cannot identify MSY or B/Bmsy, so do not use the Kobe chances. An unfished "
-            "start, or a stated steepness, would help."
-        )
     if curve and not curve.has_own_curve:
         yield (
-            "No steepness was stated, so MSY rests on all pups recruiting when the stock is small. "
-            "To state one, give population.density_dependence.steepness."
+            "No steepness was stated, so the advice rests on all pups recruiting when the stock is "
+            "small. To state one, give population.density_dependence.steepness."
         )
     elif (
         "recruitment_curve" in tables and tables["recruitment_curve"]["variance_share"].isna().all()

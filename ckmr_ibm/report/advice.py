@@ -35,8 +35,9 @@ def advice_answer(tables: Tables, advice: Mapping[str, Any]) -> str:
 def _status_sentence(tables: Tables, year: int) -> str:
     now, status = tables["projections"].iloc[0], _status_in(tables, year).set_index("quantity")
     if np.isnan(now["p_green"]):
-        if "spawning_potential_ratio" not in status.index:
-            return "The fit has no MSY, so it gives no status."
+        needed = status["estimate"].reindex(["spawning_potential_ratio", "replacement_yield"])
+        if needed.isna().any():
+            return "The fit gives no status."
         return (
             f"In {year}, fishing left each female "
             f"{with_interval(status.loc['spawning_potential_ratio'])} of her unfished lifetime "

@@ -6,7 +6,7 @@ See "Advice" in docs/methods/advice.md.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,8 @@ Under = Callable[..., Any]
 _HALVINGS, _MOST_DOUBLINGS = 9, 12
 _CLOUD = 400
 """Draws that are kept for the Kobe plot."""
+_WIDEST_STATUS = 100
+"""If the 95% interval of B/Bmsy or F/Fmsy spans more than this factor, it gives no status."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,11 @@ def chances(paths: Any) -> dict[str, Floats]:
 def catch_advice(under: Under, catches: Sequence[float], chance: float, by: int) -> Advice:
     """The goal is the green quadrant in the year `by`; or, without an MSY, no decline by then."""
     by_catch = {catch: under(catch) for catch in sorted(set(catches))}
+    if not _has_status(by_catch[min(catches)]):
+        by_catch = {
+            catch: replace(each, b_bmsy=np.nan * each.b_bmsy, f_fmsy=np.nan * each.f_fmsy)
+            for catch, each in by_catch.items()
+        }
     projections = pd.concat(map(_rows, by_catch, by_catch.values()), ignore_index=True)
     goal = "p_green" if projections["p_green"].notna().any() else "p_no_decline"
     paths = next(iter(by_catch.values()))
@@ -61,6 +68,11 @@ def catch_advice(under: Under, catches: Sequence[float], chance: float, by: int)
     guess = float(np.median(paths.exploitable_biomass[:, 0])) / 100
     tables = {name: table for name, table in tables.items() if len(table)}
     return Advice(tables, goal, _largest(meets, met, guess))
+
+
+def _has_status(paths: Any) -> bool:
+    lower, upper = np.quantile([paths.b_bmsy[:, 0], paths.f_fmsy[:, 0]], [0.025, 0.975], axis=1)
+    return bool((upper <= _WIDEST_STATUS * lower).all())
 
 
 def _rows(catch: float, paths: Any) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import ckmr_ibm
 from ckmr_ibm import InputError
 from ckmr_ibm.estimation.results.projection import Projector
 from ckmr_ibm.planning.true_state import true_state
-from ckmr_ibm.status.advice import _largest, _rebuilding
+from ckmr_ibm.status.advice import _largest, _rebuilding, catch_advice
 from tests.checks import assert_mean, warned
 from tests.estimation.support import ADULTS_ONLY, row
 from tests.estimation.test_assessment import SHARK
@@ -156,6 +156,18 @@ def test_without_density_dependence_there_is_no_msy():
     found = ckmr_ibm.advise(result, catches=[0], until=2035)
     assert found.projections["p_green"].isna().all() and warned(found, "no MSY")
     assert "no decline" in found.notes[0]
+
+
+def test_a_status_that_the_data_cannot_tell_is_not_given():
+    paths = Projector(exactly(true_state(shark())), 2026, 2027, draws=200, seed=SEED).under
+
+    def goal(sd):
+        errors = np.exp(sd * np.random.default_rng(1).standard_normal((200, 1)))
+        vague = lambda *asked: replace(paths(*asked), f_fmsy=paths(*asked).f_fmsy * errors)  # noqa: E731
+        advice = catch_advice(vague, [0], 0.6, 2027)
+        return advice.goal, "status_draws" in advice.tables
+
+    assert goal(0.9) == ("p_green", True) and goal(1.6) == ("p_no_decline", False)
 
 
 def test_a_fit_that_cannot_support_advice_is_refused():

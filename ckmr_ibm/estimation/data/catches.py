@@ -199,9 +199,10 @@ def _with_table(
         missing &= np.arange(len(amounts)) > step.min()
     amounts[missing] = np.nan
     if len(years := np.flatnonzero(missing) + first):
+        which = f"{len(years)} years from {years[0]} to {years[-1]} have"
         warnings.append(
-            f"{len(years)} years from {years[0]} to {years[-1]} have no catch on record. "
-            "Each takes the harvest rate of the year before."
+            f"{which if len(years) > 1 else f'{years[0]} has'} no catch on record. "
+            "Each such year takes the harvest rate of the year before."
         )
     units = np.where(recorded, by_unit.argmax(axis=0), stated.units)
     return Catches(np.where(recorded, amounts, stated.amounts), units), recorded

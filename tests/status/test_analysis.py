@@ -87,16 +87,20 @@ def test_no_method_sees_the_true_stock(declining, method, quantities):
     assert quantities <= set(scored.dropna(subset="truth")["quantity"])
 
 
-def linear_decline(catches, *, years, draws, seed):
+def linear_decline(*, years, draws, seed):
     """A stand-in projection: stocks of 1,000 to 2,000 that lose their catch each year."""
     start = np.linspace(1000, 2000, draws)[:, None]
-    females = np.maximum(start - catches[0] * np.arange(years), 0)[None]
-    return SimpleNamespace(
-        years=2031 + np.arange(years),
-        adult_females=females,
-        exploitable_biomass=females,
-        yields=np.minimum(females, catches[0]),
-    )
+
+    def under(catch):
+        females = np.maximum(start - catch * np.arange(years), 0)
+        return SimpleNamespace(
+            years=2031 + np.arange(years),
+            adult_females=females,
+            exploitable_biomass=females,
+            yields=np.minimum(females, catch),
+        )
+
+    return under
 
 
 def test_risk_from_a_projection_is_relative_to_each_draws_start():

@@ -203,7 +203,9 @@ def _known_causes(evidence: Evidence, summary: Mapping[str, Any]) -> Iterator[st
         )
     # On a dense panel the chance part of a score is too small to matter, however widened.
     widened = curves.inflation > WIDE and curves.sd("UP") > curves.sd("HSP") / 2
-    if widened and (curves.inflation > _VERY_WIDE or not evidence.mixture.is_small_stock):
+    # Very distant kinship explains some of it in a small stock, and more on a denser panel.
+    beyond = curves.inflation > _VERY_WIDE and curves.sd("UP") > 0.75 * curves.sd("HSP")
+    if widened and (beyond or not evidence.mixture.is_small_stock):
         yield (
             f"Scores of unrelated pairs spread {curves.inflation:.1f} times as widely as they "
             "should. Stocks that could not be told apart, or linked loci, can cause this. The "

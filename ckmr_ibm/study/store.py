@@ -45,10 +45,12 @@ class Store:
 
     def __init__(self, folder: Folder, plan: Plan, results: Sequence[str]) -> None:
         self.folder, self._plan = folder, plan
+        entry = folder.record["steps"].get(STEP)
         self._identity = _identity(plan)
+        if entry is None or entry["identity"] != self._identity:  # Else an earlier release's.
+            self._identity |= _budgets(plan)
         self._study = digest(self._identity)
         self._results = results
-        entry = folder.record["steps"].get(STEP)
         if entry is not None and "hashes" not in entry:
             entry["files"] += _unrecorded_scenarios(folder.path)
         self.stage()
@@ -166,6 +168,12 @@ def _identity(plan: Plan) -> dict[str, Any]:
         for case in plan.cases
     ]
     return {"cases, analyses or scenario": digest(cases), "seed": plan.seed}
+
+
+def _budgets(plan: Plan) -> dict[str, str]:
+    """`as_recorded` cannot tell a budget of 1 from none, which can give another threshold."""
+    scenarios = (scenario for case in plan.cases for scenario in case.analyses.values())
+    return {"max_false_positives": digest([s.kinfinding.max_false_positives for s in scenarios])}
 
 
 def _content(scenario: Scenario) -> dict[str, Any]:

@@ -175,6 +175,16 @@ def test_a_changed_study_is_noticed_and_a_comment_is_not(tmp_path):
     assert not saved(out) and not tables(out) and not list(out.glob("backup*"))
 
 
+def test_a_budget_of_one_false_pair_is_another_study_than_none(tmp_path):
+    start(write_study(tmp_path), tmp_path / "out")
+    with pytest.raises(InputError, match="different run of study"):
+        ckmr_ibm.run_study(
+            write_study(tmp_path),
+            out=tmp_path / "out",
+            changes={"kinfinding.max_false_positives": 1},
+        )
+
+
 def test_failures_are_counted_with_their_cause(tmp_path):
     text = STUDY.replace(
         '"reproduction.litter_survival" = [1.0, 0.5]', '"sampling.per_year" = [160, 9000]'

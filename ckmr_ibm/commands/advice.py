@@ -146,20 +146,14 @@ def _last_on_record(fitted: FittedModel) -> tuple[int, float]:
             "The fit has no catches, so it cannot say what a catch would do. Fit again with "
             "--catches."
         )
-    years, adults = dynamics.reported_years, fitted.estimates.query("quantity == 'adults'")
-    on_record = np.flatnonzero(np.isfinite(dynamics.catches.amounts).any(axis=1))
-    year = min(max(years[on_record[-1]], fitted.last_sample_year), years[-1])
+    year, adults = dynamics.status_year, fitted.estimates.query("quantity == 'adults'")
     if adults["estimate"][adults["year"] == year].isna().all():
         raise InputError(
             f"The fit has no estimate for {year}, its last year on record, from which to project. "
             "Fit again with only the catches up to the last sample, or with more data."
         )
-    stock = dynamics.stock(fitted.parameters.values(fitted.vector[None]), years)
-    step = years.index(dynamics.reference_fishing_year)
-    tonnes = dynamics.catches.tonnes[step]
-    return year, float(
-        tonnes if np.isfinite(tonnes) else dynamics.killed_tonnes(stock)[0, step].sum()
-    )
+    stock = dynamics.stock(fitted.parameters.values(fitted.vector[None]), dynamics.reported_years)
+    return year, float(dynamics.last_catch(stock).sum())
 
 
 def _check(

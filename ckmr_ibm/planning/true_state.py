@@ -66,10 +66,8 @@ class Truth:
     def reported_catches(self) -> pd.DataFrame:
         """In tonnes. A fleet that kills nothing has none."""
         years, fleets = self.stock.years, self.life.fleets
-        fishing = [fleets.during(year) for year in years]
-        on_record = np.array([(1 - f.unreported) / np.maximum(f.killed, 1e-12) for f in fishing])
         hidden = extend(self.scenario.monitoring.unreported_share, len(years))[:, None]
-        tonnes = self.dynamics.killed_tonnes(self.stock)[0] * on_record * (1 - hidden)
+        tonnes = self.dynamics.recorded_tonnes(self.stock) * (1 - hidden)
         table = {"year": np.repeat(years, len(fleets.names)), "tonnes": tonnes.ravel()}
         return self._by_fleet(pd.DataFrame(table), np.tile(fleets.names, len(years)))
 

@@ -44,6 +44,8 @@ def _status_sentence(tables: Tables, year: int) -> str:
             "output, and the catch that keeps the stock level was "
             f"{with_interval(status.loc['replacement_yield'], 't')}."
         )
+    # The fit's own estimates, where it has them; the medians of their draws differ a little.
+    now = status["estimate"].reindex(["b_bmsy", "f_fmsy"]).combine_first(now)
     low, heavy = 1 - now["p_not_overfished"], 1 - now["p_no_overfishing"]
     return (
         f"In {year} the stock was {'overfished' if low > 0.5 else 'not overfished'} (B/Bmsy "
@@ -159,8 +161,9 @@ def projection_figure(projections: pd.DataFrame, has_msy: bool) -> Figure:
                 rows["year"], rows["lower"], rows["upper"], color=colour, alpha=0.12, lw=0
             )
     first = projections.iloc[0]
+    second = projections.iloc[1]  # Its MSY is that of the fleets to come.
     panel.axhline(
-        first["depletion"] / first["b_bmsy"] if has_msy else 1, color="black", ls="--", lw=1
+        second["depletion"] / second["b_bmsy"] if has_msy else 1, color="black", ls="--", lw=1
     )
     label = "Depletion" if has_msy else f"Reproductive output, {first['year']:.0f} = 1"
     panel.set(xlabel="Year", ylabel=label, ylim=(0, None))

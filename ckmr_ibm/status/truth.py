@@ -101,7 +101,9 @@ def true_reference_points(scenario: Scenario, quantities: pd.DataFrame) -> pd.Da
         values |= {"b_bmsy": depletion / at_msy, "f_fmsy": table.sum(axis=1) / points["fmsy"]}
     else:
         return _long(values)
-    return _long(values | {"replacement_yield": by_year("catch")[year] * level / rates.sum()})
+    if year == table.index[-1]:  # After a closure, no catch shows what the fleets would select.
+        values["replacement_yield"] = by_year("catch")[year] * level / rates.sum()
+    return _long(values)
 
 
 def _lifetime_daughters(scenario: Scenario, survival: Floats) -> Floats:

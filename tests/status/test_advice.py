@@ -1,5 +1,6 @@
 """Projections from a fit, the advice that rests on them, and retrospective fits."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cache
 
@@ -9,12 +10,13 @@ import pytest
 
 import ckmr_ibm
 from ckmr_ibm import InputError
+from ckmr_ibm.estimation.data.catches import NUMBERS, Catches
 from ckmr_ibm.estimation.results.projection import Projector
 from ckmr_ibm.planning.true_state import true_state
 from ckmr_ibm.status.advice import _largest, _rebuilding, catch_advice
 from tests.checks import assert_mean, warned
 from tests.estimation.support import ADULTS_ONLY, row
-from tests.estimation.test_assessment import SHARK
+from tests.estimation.test_assessment import BAN, SHARK
 from tests.estimation.test_reference_points import SEED, exactly, shark
 
 FEW = {"sampling.per_year": 150}
@@ -74,6 +76,44 @@ def test_a_ban_and_shares_are_those_of_the_scenario():
     expected = later.dynamics.quantities(later.values)["depletion"][0, -11:]
     assert paths.depletion[0] == pytest.approx(expected, rel=1e-6)
     assert paths.yields[0, 1:] == pytest.approx(60)
+
+
+@pytest.mark.parametrize("unit", ["tonnes", "numbers"])
+def test_catches_that_are_missing_or_in_numbers_count_as_the_fit_counts_them(unit):
+    hidden = {"fleets.gillnet.unreported_share": 0.2}
+    truth = true_state(shark(**BAN | hidden))
+    dynamics, model = copy(truth.dynamics), exactly(truth)
+    amounts, units = dynamics.catches.amounts.copy(), dynamics.catches.units.copy()
+    if unit == "numbers":
+        amounts[:, 1] *= dynamics.exploitable(truth.stock, 1, numbers=True)[0]
+        amounts[:, 1] /= dynamics.exploitable(truth.stock, 1)[0]
+        units[:, 1] = NUMBERS
+    amounts[-1] = np.nan
+    dynamics.catches = Catches(amounts, units)
+    projector = Projector(replace(model, dynamics=dynamics), 2026, 2026, draws=1, seed=SEED)
+    later = true_state(shark(**BAN | hidden | {"population.last_year": 2026}))
+    later.dynamics.catches = dynamics.catches.then(36, Catches.in_tonnes(np.zeros((1, 2))))
+    assert projector.shares == pytest.approx([40 / 130, 90 / 130])
+    expected = later.dynamics.quantities(later.values)["depletion"][0, -2:]
+    assert projector.under(0).depletion[0] == pytest.approx(expected, rel=1e-6)
+
+
+def test_other_shares_leave_the_past_status_alone_and_have_their_own_msy():
+    usual, other = (
+        Projector(exactly(true_state(shark())), 2026, 2026, draws=1, seed=SEED, shares=shares)
+        .under(0)
+        .b_bmsy[0]
+        for shares in (None, {"gillnet": 1})
+    )
+    assert other[0] == pytest.approx(usual[0]) and other[1] != pytest.approx(usual[1], rel=0.01)
+
+
+def test_the_status_is_that_of_the_last_record_even_if_nothing_was_caught():
+    dynamics = copy(true_state(shark(**{"population.last_year": 2035})).dynamics)
+    amounts, dynamics._last_data_year = dynamics.catches.amounts.copy(), 2020
+    amounts[:, 0], amounts[26:, 1], amounts[36:, 1] = 0, 0, np.nan
+    dynamics.catches = replace(dynamics.catches, amounts=amounts)
+    assert (dynamics.reference_fishing_year, dynamics.status_year) == (2015, 2025)
 
 
 def test_every_projection_starts_with_the_fits_estimate_and_interval():

@@ -56,6 +56,7 @@ class AgeStructured:
         self._analysis, self.beliefs, self.catches = analysis, analysis.beliefs, catches
         self._first = self.reference_year = first = analysis.years.start
         self._initial_split, span = initial_split, len(catches.amounts)
+        self._last_data_year = last_data_year
         self.reported_years = range(first, first + span)
         self.per_recruit = PerRecruit(start or self.beliefs.stated)
         if self.beliefs.stated.output.max(axis=2).min() < 1e-6:
@@ -162,6 +163,13 @@ class AgeStructured:
         """The last with a catch on record. Reference points take the fleets as they were then."""
         fished = np.flatnonzero(np.nansum(self.catches.amounts, axis=1))
         return self.reported_years[fished[-1] if len(fished) else -1]
+
+    @property
+    def status_year(self) -> int:
+        """The last of the data, or of the catch records, which may say that nothing was caught."""
+        years, recorded = self.reported_years, np.isfinite(self.catches.amounts).all(axis=1)
+        ends = (self.reference_fishing_year, self._last_data_year, *np.array(years)[recorded])
+        return int(min(max(ends), years[-1]))
 
     def stock(self, values: Values, years: range) -> Stock:
         """The years are those of `years.live`. Before the first, the stock was steady."""
@@ -319,6 +327,22 @@ class AgeStructured:
         fleets = range(stock.fleet_rates.shape[2])
         return stock.fleet_rates * np.stack([self.exploitable(stock, f) for f in fleets], axis=2)
 
+    def recorded_tonnes(self, stock: Stock) -> np.ndarray:
+        """`[year, fleet]`, for one set: with the released animals, and without the unreported."""
+        fishing = map(stock.biology.fleets.during, stock.years)
+        ratios = [np.ravel((1 - f.unreported) / np.maximum(f.killed, 1e-12)) for f in fishing]
+        return self.killed_tonnes(stock)[0] * ratios
+
+    def last_catch(self, stock: Stock) -> np.ndarray:
+        """`[fleet]`, in tonnes as on record, in the last year of fishing."""
+        step = self.reported_years.index(self.reference_fishing_year)
+        if np.isfinite(self.catches.tonnes[step]):
+            return self.catches.amounts[step]
+        return self.recorded_tonnes(stock)[step]
+
+    def reference_points(self, stock: Stock) -> Quantities:
+        return reference_points(stock, self.reference_fishing_year, self.status_year)
+
     def indexed(self, stock: Stock, fleet: int) -> np.ndarray:
         unit = list(self.beliefs.all_fleets.values())[fleet].index_unit
         return self.exploitable(stock, fleet, numbers=unit == "numbers")
@@ -354,7 +378,7 @@ class AgeStructured:
         stock = self.stock(values, self.reported_years)
         if not self.is_fished or self._analysis.absent & {GROWTH, WEIGHT}:
             return self._quantities(stock)
-        return self._quantities(stock) | reference_points(stock, self.reference_fishing_year)
+        return self._quantities(stock) | self.reference_points(stock)
 
     def _quantities(self, stock: Stock) -> Quantities:
         years = stock.years

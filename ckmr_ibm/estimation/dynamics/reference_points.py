@@ -33,6 +33,13 @@ class Equilibria:
     shares: np.ndarray
     """`[set, fleet]`: of the rate at which they kill. They add up to 1."""
 
+    @classmethod
+    def of(cls, biology: Biology, natural: np.ndarray, year: int, rates: np.ndarray) -> Equilibria:
+        """With that year's gears, in the proportions of `rates[set, fleet]`."""
+        rates = rates + 1e-100  # Fleets that kill nothing then count alike.
+        shares = rates / rates.sum(axis=1, keepdims=True)
+        return cls(biology, natural, Fleets(biology.fleets.during(year)), shares)
+
     @cached_property
     def _per_rate(self) -> tuple[np.ndarray, np.ndarray]:
         return self.fleets.killing(self.shares)
@@ -111,18 +118,13 @@ def spawning_potential_ratio(stock: Stock) -> np.ndarray:
     return lifetime_output(survival) / lifetime_output(stock.natural_survival[:, FEMALE, None])
 
 
-def reference_points(stock: Stock, year: int, shares: np.ndarray | None = None) -> Quantities:
-    """With the fleets of `year`, in that year's proportions unless their `shares` are given.
+def reference_points(stock: Stock, fished: int, now: int) -> Quantities:
+    """With the fleets as they were in the year `fished`. The replacement yield is that of `now`.
 
     Without density dependence there is no MSY.
     """
-    biology, at = stock.biology, stock.years.index(year)
-    shares = stock.fleet_rates[:, at] if shares is None else shares + 0 * stock.fleet_rates[:, at]
-    shares = shares + 1e-100  # Fleets that kill nothing then count alike.
-    shares = shares / shares.sum(axis=1, keepdims=True)
-    states = Equilibria(
-        biology, stock.natural_survival, Fleets(biology.fleets.during(year)), shares
-    )
+    rates, at = stock.fleet_rates[:, stock.years.index(fished)], stock.years.index(now)
+    states = Equilibria.of(stock.biology, stock.natural_survival, fished, rates)
     rate = states.replacement_rate(stock.recruiting[:, at])
     found = {
         "spawning_potential_ratio": spawning_potential_ratio(stock),

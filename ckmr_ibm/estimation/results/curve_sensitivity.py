@@ -9,7 +9,6 @@ import pandas as pd
 
 from ckmr_ibm.estimation.biology.priors import biology_parameters
 from ckmr_ibm.estimation.dynamics.age_structured import AgeStructured
-from ckmr_ibm.estimation.dynamics.reference_points import reference_points
 from ckmr_ibm.estimation.parameters.derivatives import linearise
 from ckmr_ibm.estimation.results.fitted_model import FittedModel
 from kinfinding.support.numbers import Z_95
@@ -29,7 +28,7 @@ def curve_sensitivity(fitted: FittedModel, year: int) -> pd.DataFrame:
     dynamics, parameters, rows = fitted.dynamics, fitted.parameters, []
     assert isinstance(dynamics, AgeStructured)
     values = parameters.values(fitted.vector[None])
-    stock, fished = dynamics.stock(values, dynamics.reported_years), dynamics.reference_fishing_year
+    stock = dynamics.stock(values, dynamics.reported_years)
     for p in biology_parameters(dynamics.beliefs, _KEYS):
         assert p.prior
         prior = parameters.scored.get(p.name, p.bounded(p.prior))
@@ -39,7 +38,7 @@ def curve_sensitivity(fitted: FittedModel, year: int) -> pd.DataFrame:
         used = float(values[p.name][0]) if p.name in values else p.start
         for at, value in (("low", low), ("fit", used), ("high", high)):
             biology = beliefs.at({**values, p.name: np.array([value])})
-            found = reference_points(replace(stock, biology=biology), fished)
+            found = dynamics.reference_points(replace(stock, biology=biology))
             status = (
                 found[n][0] if n == "msy" else found[n][0, stock.years.index(year)] for n in _STATUS
             )

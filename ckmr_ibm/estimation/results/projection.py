@@ -8,13 +8,13 @@ in the parameters. See "Projections" in docs/methods/advice.md.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from scipy.special import ndtri
 
-from ckmr_ibm.estimation.data.catches import Catches
+from ckmr_ibm.estimation.data.catches import TONNES, Catches
 from ckmr_ibm.estimation.dynamics.age_structured import AgeStructured
 from ckmr_ibm.estimation.dynamics.equilibrium import (
     SteadyStock,
@@ -22,7 +22,7 @@ from ckmr_ibm.estimation.dynamics.equilibrium import (
     recruiting_share,
 )
 from ckmr_ibm.estimation.dynamics.fishing import Fleets
-from ckmr_ibm.estimation.dynamics.reference_points import reference_points
+from ckmr_ibm.estimation.dynamics.reference_points import Equilibria
 from ckmr_ibm.estimation.dynamics.stock import Stock
 from ckmr_ibm.estimation.dynamics.years import live
 from ckmr_ibm.estimation.parameters.derivatives import linearise
@@ -81,7 +81,7 @@ class Projector:
         first = int(np.clip(first or start - 1, known[0], known[-1]))
         self.start, self.years = start, range(first, until + 1)
         stock = self._dynamics.stock(fitted.parameters.values(fitted.vector[None]), known)
-        self._past, self.shares, self._rate_shares = self._catches(stock, shares)
+        self._past, self.shares, rates = self._catches(stock, shares)
 
         rng, sd = np.random.default_rng(seed), fitted.deviation_sd
         noise = rng.standard_normal((draws, len(fitted.vector)))
@@ -94,25 +94,39 @@ class Projector:
         later = rng.normal(-(sd**2) / 2, sd, (len(self.years) - 1, draws)).T
         self._deviations, self._fleets = np.hstack([now, later]), cache(Fleets)
         self._census = self._matched_census()
+        self._fmsy, self._depletion_at_msy = self._at_msy(np.tile(rates, (draws, 1)))
+
+    @np.errstate(all="ignore")
+    def _at_msy(self, rates: Floats) -> tuple[Floats, Floats]:
+        """Each draw's own Fmsy, and its depletion there, for the fleets of the catches to come."""
+        curve = self._biology.population.density_dependence
+        if not curve or "b_bmsy" not in self._state:
+            return np.full(len(rates), np.nan), np.full(len(rates), np.nan)
+        year = self._dynamics.reference_fishing_year
+        states = Equilibria.of(self._biology, self._natural, year, rates)
+        fmsy, daughters = states.fmsy(), states.unfished_daughters
+        viable = daughters * recruiting_share(curve, daughters, np.zeros(1)) > 1
+        # A stock that cannot replace itself takes the limits of one that barely can.
+        return np.where(viable, fmsy, _NOTHING), np.where(viable, states.settled(fmsy)[0], 0.5)
 
     def _catches(
         self, stock: Stock, shares: Mapping[str, float] | None
-    ) -> tuple[Catches, Floats, Floats | None]:
-        """Those before `start`; then the fleets' shares, and their rates' if those change."""
+    ) -> tuple[Catches, Floats, Floats]:
+        """Those before `start`; then the fleets' shares of later catches, and their rates."""
         dynamics, names = self._dynamics, self._dynamics.beliefs.fleet_names
-        (killed,), recorded = dynamics.killed_tonnes(stock), dynamics.catches
         # Where no catch is on record, the fit's own stands in.
-        past = replace(
-            recorded, amounts=np.where(np.isnan(recorded.amounts), killed, recorded.amounts)
+        recorded, year = dynamics.catches, dynamics.reference_fishing_year
+        gaps, tonnes = np.isnan(recorded.amounts), dynamics.last_catch(stock)
+        past = Catches(
+            np.where(gaps, dynamics.recorded_tonnes(stock), recorded.amounts),
+            np.where(gaps, TONNES, recorded.units),
         )
-        step = stock.years.index(year := dynamics.reference_fishing_year)
-        tonnes = past.amounts[step] if np.isfinite(past.tonnes[step]) else killed[step]
         for name in (name for name in shares or () if name not in names):
             raise InputError(f"--shares: {name!r} is no fleet of the fit. {suggest(name, names)}")
         if shares:
             tonnes = np.array([shares.get(name, 0.0) for name in names], float)
         tonnes = tonnes if tonnes.sum() > 0 else np.ones(len(names))
-        rate_shares = None
+        rate_shares = stock.fleet_rates[:, stock.years.index(year)]
         if shares or self._ban is not None:
             fleets = Fleets(stock.biology.fleets.during(year))
             alive, asked = stock.alive(np.array([year]))[:, :, 0], Catches.in_tonnes(tonnes[None])
@@ -137,8 +151,8 @@ class Projector:
         if stock.unfished_output is not None:
             state["depletion"] = now.output[:, FEMALE, 0] / stock.unfished_output
         if stock.unfished_output is not None and dynamics.is_fished:
-            points = reference_points(stock, dynamics.reference_fishing_year, self._rate_shares)
-            state |= {name: points[name] for name in ("fmsy", "depletion_at_msy")}
+            points, at = dynamics.reference_points(stock), stock.years.index(year)
+            state |= {name: points[name][:, at] for name in ("b_bmsy", "f_fmsy")}
         return {name: np.log(value + _NOTHING) for name, value in state.items()}
 
     def _draw_state(self, noise: Floats, anchor: str) -> tuple[dict[str, Floats], Floats]:
@@ -222,11 +236,11 @@ class Projector:
             )
         adults, females, biomass, yields, output, rate = np.nan_to_num(np.stack(rows, axis=2))
         output, unknown = output / output[:, :1], np.full(len(output), np.nan)
-        first, at_msy, fmsy = (
-            state.get(name, unknown)[:, None] for name in ("depletion", "depletion_at_msy", "fmsy")
-        )
-        status = first * output, first * output / at_msy, rate / fmsy
-        return Paths(years, adults, females, biomass, yields, output, *status)
+        depletion = state.get("depletion", unknown)[:, None] * output
+        b_bmsy, f_fmsy = depletion / self._depletion_at_msy[:, None], rate / self._fmsy[:, None]
+        # The first year's status is the fit's, whatever fleets come later.
+        b_bmsy[:, 0], f_fmsy[:, 0] = state.get("b_bmsy", unknown), state.get("f_fmsy", unknown)
+        return Paths(years, adults, females, biomass, yields, output, depletion, b_bmsy, f_fmsy)
 
 
 def after_last_sample(

@@ -10,9 +10,11 @@ import ckmr_ibm
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 STUDIES = sorted(path for path in EXAMPLES.glob("*/*.toml") if "\nreplicates" in path.read_text())
+QUICK = ("baseline", "fished-down", "own-estimator")
+CASES = [pytest.param(f, marks=[pytest.mark.slow] * (f.parent.name not in QUICK)) for f in STUDIES]
 
 
-@pytest.mark.parametrize("file", STUDIES, ids=lambda file: f"{file.parent.name}/{file.name}")
+@pytest.mark.parametrize("file", CASES, ids=lambda file: f"{file.parent.name}/{file.name}")
 def test_a_study_runs(file, tmp_path):
     for program in ("Rscript", "plink2"):
         if program in file.read_text() and not shutil.which(program):

@@ -55,7 +55,7 @@ def _changed(scenario: Scenario) -> Iterator[tuple[str, Any]]:
     values = {"": scenario, **dict(keys_of(scenario))}
     for key, value in values.items():
         table, _, name = key.rpartition(".")
-        if name and isinstance(holder := values[table], BaseModel):
+        if name and isinstance(holder := values.get(table), BaseModel):
             field = type(holder).model_fields[name]
             if field.is_required() or value != field.get_default(call_default_factory=True):
                 yield key, value

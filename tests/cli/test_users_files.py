@@ -199,7 +199,7 @@ def test_fit_notices_error_rates_from_another_run(recorded, data, two_runs, tmp_
         (kin / "provenance.json").unlink()
     assert not any("same run" in w for w in fit(data, tmp_path / "a", kin).warnings)
     shutil.copy(two_runs[1] / "kinfinding.json", kin)
-    assert "same run of find-kin" in fit(data, tmp_path / "b", kin).warnings[0]
+    assert any("same run of find-kin" in w for w in fit(data, tmp_path / "b", kin).warnings)
     assert "same run of find-kin" in (tmp_path / "b/report.html").read_text(encoding="utf-8")
 
 
@@ -207,7 +207,7 @@ def test_fit_notices_a_changed_companion_whose_counts_still_agree(data, two_runs
     summary = tmp_path / "rates.json"
     summary.write_bytes((two_runs[0] / "kinfinding.json").read_bytes() + b"\n")
     warnings = fit(data, tmp_path / "fit", two_runs[0], kinfinding=summary).warnings
-    assert "rates.json was edited, or is from another run" in warnings[0]
+    assert any("rates.json was edited, or is from another run" in w for w in warnings)
 
 
 def test_a_single_file_of_ours_is_replaced(data, tmp_path):

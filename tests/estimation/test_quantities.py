@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from ckmr_ibm.estimation.fit import fit
+from ckmr_ibm.status.truth import true_reference_points
 from tests.estimation.support import simulated, small
 
 REPLICATES = 12
@@ -57,6 +58,7 @@ CASES = {
 
 def scored(scenario, seed):
     data, _, truth = simulated(scenario, seed)
+    truth = pd.concat([truth, true_reference_points(scenario, truth)])
     result = fit(scenario, data)
     table = result.estimates.merge(truth, how="left")
     if "reference_year" in result.summary:

@@ -118,10 +118,15 @@ def derivative_error(changes):
     step = 1e-6 * direction
     for term in model.counts.terms:
         term.observed = np.round(term.observed)
+
+    def exact(batch):  # The others come from a search, and have a test of their own.
+        found = model.quantities(batch).items()
+        return side_by_side({n: v for n, v in found if "msy" not in n and "yield" not in n})
+
     errors = []
     for function, blocks in (
         (model.predict, model.blocks),
-        (lambda batch: side_by_side(model.quantities(batch)), None),
+        (exact, None),
     ):
         value, jacobian = linearise(function, vector, blocks)
         differences = (function(vector + step) - function(vector - step)) / 2e-6

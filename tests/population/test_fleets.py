@@ -137,7 +137,10 @@ def test_the_true_msy_is_the_yield_after_a_thousand_years(curve):
 
 def test_a_catch_beyond_the_stock_is_cut_alike_and_reported():
     scenario = stock({"fleets.hooks.catch_tonnes": [15.0] * 9 + [150.0]})
-    plain, run = plain_stock.project(scenario), simulate(scenario)
+    plain, stepped = plain_stock.project(scenario), Simulation(scenario, np.random.SeedSequence(1))
+    while stepped.year <= scenario.population.last_year:  # A whole run would be refused.
+        stepped.advance()
+    run = stepped.observe()
     (warning,) = run.warnings
     assert "in 1 of the years, first in 2009" in warning
     short = float(re.search(r"([0-9.,]+) t were not taken", warning)[1].replace(",", ""))

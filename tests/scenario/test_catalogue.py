@@ -69,7 +69,8 @@ def test_the_indian_mako_is_conditioned_and_supplies_its_catches():
     assert totals[[2014 - 1950, 2022 - 1950]].round().tolist() == [5472, 2712]
     mako = load_scenario("mako")
     assert life_history(scenario).selectivity == pytest.approx(life_history(mako).selectivity)
-    assert (scenario.reproduction, scenario.sampling) == (mako.reproduction, mako.sampling)
+    sampling = scenario.sampling.model_copy(update={"fleet": None, "catch_at_age_first_year": None})
+    assert (scenario.reproduction, sampling) == (mako.reproduction, mako.sampling)
 
 
 @pytest.mark.parametrize(

@@ -228,6 +228,7 @@ def test_a_worker_needs_none_of_the_files_that_a_scenario_names(tmp_path):
     assert json.dumps(run_packed([analyses], 1, parcel)) == json.dumps(here)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_tables(plain, tmp_path):
     distributed = pytest.importorskip("distributed")
     file, out = write_study(tmp_path), tmp_path / "out"

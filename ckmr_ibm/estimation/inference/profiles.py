@@ -37,7 +37,9 @@ def profile_rows(rows: Sequence[Row]) -> pd.DataFrame:
 
 def profile_intervals(profiles: pd.DataFrame) -> list[str]:
     """A sentence for each profile. The root of a deviance is nearly straight between points."""
-    sentences = []
+    sentences: list[str] = []
+    if profiles.empty:
+        return sentences
     for (name, year), points in profiles.groupby(["quantity", "year"], dropna=False, sort=False):
         value, deviance = points.sort_values("value")[["value", "deviance"]].to_numpy(float).T
         root, best = np.sqrt(np.maximum(deviance, 0)), deviance.argmin()

@@ -58,7 +58,7 @@ CASES = {
 
 def scored(scenario, seed):
     data, _, truth = simulated(scenario, seed)
-    truth = pd.concat([truth, true_reference_points(scenario, truth)])
+    truth = pd.concat([truth, true_reference_points(scenario, truth)]).astype({"truth": float})
     result = fit(scenario, data)
     table = result.estimates.merge(truth, how="left")
     if "reference_year" in result.summary:
